@@ -1,0 +1,1 @@
+export { HashRing } from "./ring.ts";
