@@ -2,7 +2,8 @@ import type { AsyncContext } from "../platform.ts";
 import { Dispatcher } from "./dispatcher.ts";
 import { checkLogLevel, RANK } from "./level.ts";
 import { toSink } from "./outlet.ts";
-import { toText } from "./text.ts";
+import { readProperty } from "./plain.ts";
+import { toText, unreadable } from "./text.ts";
 import type {
   ConsoleLike,
   LogFields,
@@ -191,21 +192,9 @@ function toFields(given: unknown): LogFields {
       Object.prototype.toString.call(given) === "[object Object]";
     if (!isRecord) return { value: given };
     return Object.fromEntries(
-      Object.keys(given).map((key) => [key, read(given as LogFields, key)]),
+      Object.keys(given).map((key) => [key, readProperty(given, key)]),
     );
   } catch (error) {
     return { value: unreadable(error) };
   }
-}
-
-function read(fields: LogFields, key: string): unknown {
-  try {
-    return fields[key];
-  } catch (error) {
-    return unreadable(error);
-  }
-}
-
-function unreadable(error: unknown): string {
-  return `[unreadable: ${toText(error)}]`;
 }

@@ -99,13 +99,19 @@ export function toSink(candidate: LogSink | ConsoleLike): LogSink {
         `object with a "write" method, or with "debug", "info", "warn" and "error"`,
     );
   }
-  if (shape.level !== undefined) checkLogLevel(shape.level);
-  for (const name of ["filter", "close"]) {
-    if (shape[name] === undefined || has(name)) continue;
+  checkSinkOptions(candidate as LogSink);
+  return candidate as LogSink;
+}
+
+/** Throws a `TypeError` unless the optional members of a sink are valid. */
+export function checkSinkOptions(options: Omit<LogSink, "write">): void {
+  if (options.level !== undefined) checkLogLevel(options.level);
+  for (const name of ["filter", "close"] as const) {
+    const given = options[name];
+    if (given === undefined || typeof given === "function") continue;
     throw new TypeError(
-      `Cannot add a log sink: its "${name}" is ${describe(shape[name])}. ` +
-        `Pass a function, or leave it out`,
+      `Cannot use a log sink whose "${name}" is ${describe(given)}: ` +
+        `it is not a function. Pass one, or leave it out`,
     );
   }
-  return candidate as LogSink;
 }

@@ -34,3 +34,8 @@ export function describe(value: unknown): string {
   if (typeof value === "function") return "a function";
   return typeof value === "object" && value ? "an object" : String(value);
 }
+
+/** Stands in for a value that threw `error` when it was read. */
+export function unreadable(error: unknown): string {
+  return `[unreadable: ${toText(error)}]`;
+}

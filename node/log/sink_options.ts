@@ -1,0 +1,16 @@
+import { checkSinkOptions } from "../../actor/log/mod.ts";
+import type { LogRecord, LogThreshold } from "../../actor/mod.ts";
+
+/** Options that every sink takes. They narrow what the logger's own level lets through. */
+export interface SinkOptions {
+  /** Records below this level skip the sink. */
+  level?: LogThreshold;
+  /** Records for which this returns false skip the sink. */
+  filter?: (record: LogRecord) => boolean;
+}
+
+/** The checked `level` and `filter` of `options`, to spread into a sink. */
+export function selection({ level, filter }: SinkOptions): SinkOptions {
+  checkSinkOptions({ level, filter });
+  return { level, filter };
+}
