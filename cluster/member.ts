@@ -1,0 +1,30 @@
+import type { Meta } from "./meta.ts";
+
+/** A node of the cluster, as this node sees it. */
+export interface Member {
+  /** Its name, which is unique in the cluster. */
+  readonly name: string;
+  /** Where it listens, as "host:port", or "" if it does not. */
+  readonly address: string;
+  /** A suspect has missed a probe, and is removed unless it speaks up. */
+  readonly status: "alive" | "suspect";
+  /** What it says about itself: at most 512 bytes of JSON. */
+  readonly meta: Meta;
+}
+
+/**
+ * A change in the cluster. A restart under the same name is `"failed"` or
+ * `"left"` for the old process, then `"joined"` for the new one.
+ */
+export interface ClusterEvent {
+  /** What happened. `"updated"` is a new address or new metadata. */
+  readonly type:
+    | "joined"
+    | "suspected"
+    | "recovered"
+    | "updated"
+    | "left"
+    | "failed";
+  /** The member after the change or, if it is gone, as last seen. */
+  readonly member: Member;
+}
