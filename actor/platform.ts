@@ -1,7 +1,10 @@
 // What the runtime needs from the world. `node/` hands in the real thing and
 // `testing/` a virtual one, so a simulation runs the very code that ships.
 
-/** Time, and the ways to be called back. No callback runs inside the call that registers it. */
+/**
+ * Time, and the ways to be called back. No callback runs inside the call that
+ * registers it, and those of `soon` and `later` run in no async context.
+ */
 export interface Clock {
   /** Monotonic milliseconds from an arbitrary origin. */
   now(): number;
@@ -35,11 +38,6 @@ export interface AsyncContext<T> {
   /** Calls `task` with `value` in force, or with none if it is undefined. */
   run<R>(value: T | undefined, task: () => R): R;
   get(): T | undefined;
-  /**
-   * Offers each unhandled rejection, with the value that was in force, to
-   * `claim`, which returns whether it dealt with it. Returns the way to stop.
-   */
-  onUnhandled(claim: (value: T, error: unknown) => boolean): () => void;
 }
 
 /** All that a local runtime takes from outside. */

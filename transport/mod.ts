@@ -7,3 +7,8 @@ export {
   parseAddress,
 } from "./address.ts";
 export { msgpackCodec } from "./msgpack.ts";
+export { isNodeName } from "./handshake.ts";
+export { type LinkOptions, linkSettings } from "./settings.ts";
+export { Transport } from "./transport.ts";
+export { cannotCross } from "./crossing.ts";
+export { Lowering, raise } from "./values.ts";

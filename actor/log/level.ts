@@ -1,4 +1,4 @@
-import { describe } from "./text.ts";
+import { show } from "../check.ts";
 import type { LogThreshold } from "./types.ts";
 
 /** A record gets through when its rank is at least the threshold's. */
@@ -10,7 +10,7 @@ export function checkLogLevel(level: unknown): LogThreshold {
     return level as LogThreshold;
   }
   throw new TypeError(
-    `Cannot set the log level to ${describe(level)}: there is no such level. ` +
+    `Cannot set the log level to ${show(level)}: there is no such level. ` +
       `Use "debug", "info", "warn", "error" or "off"`,
   );
 }

@@ -1,6 +1,6 @@
+import { show } from "../check.ts";
 import { writeToConsoleLike } from "./console_like.ts";
 import { checkLogLevel, RANK } from "./level.ts";
-import { describe } from "./text.ts";
 import type { ConsoleLike, LogRecord, LogSink } from "./types.ts";
 
 const MAX_PENDING_WRITES = 10_000;
@@ -95,7 +95,7 @@ export function toSink(candidate: LogSink | ConsoleLike): LogSink {
   }
   if (!has("write")) {
     throw new TypeError(
-      `Cannot log to ${describe(candidate)}: it is not a sink. Pass an ` +
+      `Cannot log to ${show(candidate)}: it is not a sink. Pass an ` +
         `object with a "write" method, or with "debug", "info", "warn" and "error"`,
     );
   }
@@ -110,7 +110,7 @@ export function checkSinkOptions(options: Omit<LogSink, "write">): void {
     const given = options[name];
     if (given === undefined || typeof given === "function") continue;
     throw new TypeError(
-      `Cannot use a log sink whose "${name}" is ${describe(given)}: ` +
+      `Cannot use a log sink whose "${name}" is ${show(given)}: ` +
         `it is not a function. Pass one, or leave it out`,
     );
   }

@@ -28,13 +28,6 @@ export function toText(value: unknown): string {
   }
 }
 
-/** Names a wrong argument in an error message. */
-export function describe(value: unknown): string {
-  if (typeof value === "string") return JSON.stringify(value);
-  if (typeof value === "function") return "a function";
-  return typeof value === "object" && value ? "an object" : String(value);
-}
-
 /** Stands in for a value that threw `error` when it was read. */
 export function unreadable(error: unknown): string {
   return `[unreadable: ${toText(error)}]`;

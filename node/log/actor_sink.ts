@@ -1,4 +1,4 @@
-import { describe } from "../../actor/log/mod.ts";
+import { show } from "../../actor/mod.ts";
 import type { LogRecord, LogSink } from "../../actor/mod.ts";
 import { plainFields } from "./json_sink.ts";
 import { selection, type SinkOptions } from "./sink_options.ts";
@@ -33,7 +33,7 @@ export function actorSink(
     typeof deliver.path !== "string" || typeof deliver.node !== "string"
   ) {
     throw new TypeError(
-      `Cannot make an actor sink from ${describe(deliver)}: it is not a Ref. ` +
+      `Cannot make an actor sink from ${show(deliver)}: it is not a Ref. ` +
         `Pass the Ref of an actor that has a method "log(record)"`,
     );
   }

@@ -4,7 +4,7 @@ import {
   readProperty,
   toPlain,
   toText,
-} from "../../actor/log/mod.ts";
+} from "../../actor/mod.ts";
 import type { LogRecord, LogSink } from "../../actor/mod.ts";
 import { selection, type SinkOptions } from "./sink_options.ts";
 

@@ -1,6 +1,6 @@
 import { Buffer } from "node:buffer";
 import { fileURLToPath } from "node:url";
-import { describe, toText } from "../../actor/log/mod.ts";
+import { show, toText } from "../../actor/mod.ts";
 import type { LogRecord, LogSink } from "../../actor/mod.ts";
 import { Archive } from "./archive.ts";
 import { jsonLine } from "./json_sink.ts";
@@ -46,7 +46,7 @@ export function fileSink(
   if (typeof path !== "string" || path === "") {
     throw new TypeError(
       `Cannot log to ${
-        describe(path)
+        show(path)
       }: it is not a path. Pass a file's path or URL`,
     );
   }
@@ -77,7 +77,7 @@ function limit(
     return value;
   }
   throw new TypeError(
-    `Cannot make a file sink: "${name}" is ${describe(value)}. ` +
+    `Cannot make a file sink: "${name}" is ${show(value)}. ` +
       `Pass a whole number, ${least} or more`,
   );
 }

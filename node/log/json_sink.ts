@@ -1,9 +1,9 @@
 import {
-  describe,
   escapeControls,
   readProperty,
+  show,
   toPlain,
-} from "../../actor/log/mod.ts";
+} from "../../actor/mod.ts";
 import type { LogFields, LogRecord, LogSink } from "../../actor/mod.ts";
 import { selection, type SinkOptions } from "./sink_options.ts";
 
@@ -18,7 +18,7 @@ export function jsonSink(options: JsonSinkOptions = {}): LogSink {
   const { write = (line: string) => console.log(line.slice(0, -1)) } = options;
   if (typeof write !== "function") {
     throw new TypeError(
-      `Cannot make a JSON sink: "write" is ${describe(write)}. ` +
+      `Cannot make a JSON sink: "write" is ${show(write)}. ` +
         `Pass a function that takes a line, or leave it out`,
     );
   }

@@ -1,4 +1,4 @@
-import { checkSinkOptions } from "../../actor/log/mod.ts";
+import { checkSinkOptions } from "../../actor/mod.ts";
 import type { LogRecord, LogThreshold } from "../../actor/mod.ts";
 
 /** Options that every sink takes. They narrow what the logger's own level lets through. */

@@ -1,0 +1,251 @@
+import type { Behaviour, Handler } from "./behaviour.ts";
+import { admit } from "./admission.ts";
+import { Envelope, type Reply } from "./envelope.ts";
+import type { Exit } from "./exit.ts";
+import type { Life } from "./life.ts";
+import { type Closing, type Ending, leave, start } from "./lifecycle.ts";
+import type { ActorLog } from "./log/logger.ts";
+import { type Mailbox, Queue } from "./mailbox.ts";
+import type { Runnable } from "./scheduler.ts";
+import type { Overseer } from "./supervision.ts";
+import type { System } from "./system.ts";
+import { type Address, nothingToCancel, Target } from "./target.ts";
+import type { Cancel } from "./timers.ts";
+import type { Turn } from "./tracing.ts";
+import { takeTurn } from "./turn.ts";
+
+/**
+ * Where an actor is in its life.
+ *
+ *     new → starting → ready ⇄ busy → stopping → dead
+ *      ↑                                  ↓
+ *      └──────────────────────────────── held
+ *
+ * `busy` is an async turn that waits. `held` is the pause before a restart,
+ * with a mailbox and no instance.
+ */
+export type Status =
+  | "new"
+  | "starting"
+  | "ready"
+  | "busy"
+  | "stopping"
+  | "held"
+  | "dead";
+
+/** A mailbox warns at this size, and at each power of ten above. */
+const FIRST_WARNING = 10_000;
+
+/** What few actors need. An actor that uses none of it does not pay for it. */
+export class Annex {
+  address: Address | null = null;
+  /** Children by name. An unnamed child joins when its path is first built. */
+  names: Map<string, Cell> | null = null;
+  watchers: Set<(exit: Exit) => void> | null = null;
+  /** Callers of `ready` and `stop`. */
+  waiters: Map<Reply, Envelope> | null = null;
+  overseer: Overseer | null = null;
+  startTimeoutMs: number | undefined = undefined;
+  stopTimeoutMs: number | undefined = undefined;
+  /** The timer of the present status: start timeout, back-off or stop deadline. */
+  cancelTimer: Cancel | null = null;
+  restarts = 0;
+  /** Its own layer of `env`, by upper-case name. */
+  env: Map<string, unknown> | null = null;
+  log: ActorLog | null = null;
+}
+
+/**
+ * An actor: its place in the tree and its mailbox. It outlives the instances
+ * of the actor's class, each of which has a {@linkcode Life}.
+ */
+export class Cell extends Target implements Runnable {
+  status: Status = "new";
+  mailbox: Mailbox = new Queue();
+  life: Life | null = null;
+  /** What the open turn is running. */
+  envelope: Envelope | null = null;
+  turn: Turn | null = null;
+  /** A stop that waits for the open turn, or for the mailbox to empty. */
+  closing: Closing | null = null;
+  /** Set from when an instance begins to end; it stays once the actor is dead. */
+  ending: Ending | null = null;
+  /** Whether deliveries need a closer look: see `admit`. */
+  guarded: boolean;
+  #scheduled = false;
+  #annex: Annex | null = null;
+  // Children are a linked list, newest first, so that they cost no table.
+  lastChild: Cell | null = null;
+  #older: Cell | null = null;
+  #younger: Cell | null = null;
+
+  constructor(
+    readonly system: System,
+    readonly parent: Cell | null,
+    readonly id: number,
+    public name: string | null,
+    readonly behaviour: Behaviour,
+    readonly args: readonly unknown[],
+  ) {
+    super();
+    this.guarded = system.tap !== null;
+    if (parent === null) return;
+    if (name !== null) parent.#enter(this, name);
+    this.#older = parent.lastChild;
+    if (this.#older !== null) this.#older.#younger = this;
+    parent.lastChild = this;
+  }
+
+  get annex(): Annex {
+    return this.#annex ??= new Annex();
+  }
+
+  /** The annex, only if there is one. */
+  get extras(): Annex | null {
+    return this.#annex;
+  }
+
+  get address(): Address {
+    if (this.#annex?.address) return this.#annex.address;
+    // Outermost first and in a loop, since a tree can be deeper than the stack.
+    const line: Cell[] = [this];
+    for (let up = this.parent; up && !up.#annex?.address; up = up.parent) {
+      line.push(up);
+    }
+    for (const cell of line.reverse()) cell.#buildAddress();
+    return this.annex.address!;
+  }
+
+  get path(): string {
+    return this.address.path;
+  }
+
+  get log(): ActorLog {
+    return this.annex.log ??= this.system.log.forActor(this.path);
+  }
+
+  /** Whether it has ended for good, or is about to. */
+  get doomed(): boolean {
+    return this.ending !== null && this.ending.directive !== "restart";
+  }
+
+  /** The method that it is in, or else its status. */
+  get activity(): string {
+    return this.envelope?.method ?? this.status;
+  }
+
+  deliver(envelope: Envelope): void {
+    const { kind } = envelope;
+    const plain = (kind === "tell" || kind === "ask") && !this.guarded &&
+      envelope.priority === "normal";
+    if (!plain && !admit(this, envelope)) return;
+    if (envelope.reply !== null) envelope.reply.holder = this;
+    const { mailbox } = this;
+    mailbox.put(envelope);
+    if (!this.#scheduled) this.wake();
+    if (mailbox.size >= FIRST_WARNING) this.#warnOfBacklog(mailbox.size);
+  }
+
+  /** Queues a turn that is no message. A notice names whose end it reports. */
+  enqueue(label: string, task: Task, about: Target | null = null): void {
+    if (this.doomed || this.closing?.drain) return;
+    this.mailbox.put(
+      new Envelope("task", label, [task], about, null, "normal"),
+    );
+    this.wake();
+  }
+
+  watch(notify: (exit: Exit) => void): Cancel {
+    if (this.status === "dead") {
+      notify(this.ending!.exit);
+      return nothingToCancel;
+    }
+    const watchers = this.annex.watchers ??= new Set();
+    watchers.add(notify);
+    return () => void watchers.delete(notify);
+  }
+
+  /** Has the scheduler look at it, if it is in a state to act. */
+  wake(): void {
+    if (this.#scheduled) return;
+    if (this.status !== "ready" && this.status !== "new") return;
+    this.#scheduled = true;
+    this.system.scheduler.push(this);
+  }
+
+  run(budget: number): number {
+    let turns = 0;
+    for (; turns < budget; turns++) {
+      if (this.status !== "ready") {
+        if (this.status !== "new") break;
+        start(this);
+      } else if (this.closing !== null && this.#hasWorkedOff(this.closing)) {
+        leave(this, this.closing.exit);
+      } else {
+        const envelope = this.mailbox.take();
+        if (envelope === null) break;
+        takeTurn(this, envelope);
+      }
+    }
+    if (turns === budget) this.system.scheduler.push(this);
+    else this.#scheduled = false;
+    return turns;
+  }
+
+  #hasWorkedOff({ drain }: Closing): boolean {
+    return !drain || this.mailbox.size === 0;
+  }
+
+  /** Newest first. The child just given may end meanwhile. */
+  *children(): Generator<Cell> {
+    for (let child = this.lastChild; child !== null;) {
+      const older: Cell | null = child.#older;
+      yield child;
+      child = older;
+    }
+  }
+
+  /** Leaves its parent, and frees its name. */
+  detach(): void {
+    const { parent } = this;
+    if (parent === null) return;
+    if (this.name !== null) parent.#annex?.names?.delete(this.name);
+    if (this.#older !== null) this.#older.#younger = this.#younger;
+    if (this.#younger !== null) this.#younger.#older = this.#older;
+    else parent.lastChild = this.#older;
+    this.#older = this.#younger = null;
+  }
+
+  #enter(child: Cell, name: string): void {
+    (this.annex.names ??= new Map()).set(name, child);
+  }
+
+  #buildAddress(): void {
+    const { parent, system, id } = this;
+    if (parent !== null && this.name === null) {
+      this.name = `$${id}`;
+      if (this.status !== "dead") parent.#enter(this, this.name);
+    }
+    const base = parent?.parent ? parent.path : "";
+    const path = `${base}/${this.name ?? ""}`;
+    this.annex.address = { node: system.name, path, boot: system.boot, id };
+  }
+
+  #warnOfBacklog(size: number): void {
+    if (size % FIRST_WARNING !== 0 || !Number.isInteger(Math.log10(size))) {
+      return;
+    }
+    this.system.throttle.warn(
+      `backlog ${size}`,
+      `${size} messages wait for ${this.path}. Pace its senders, or bound its mailbox`,
+      { path: this.path, backlog: size },
+    );
+  }
+}
+
+/** A turn that is no message: a timer or a hook. */
+export interface Task {
+  /** What to run, with the instance as `this`; undefined if it was called off. */
+  claim(): Handler | undefined;
+  readonly args: unknown[];
+}

@@ -1,0 +1,76 @@
+import type { Actor, ActorClass } from "./actor.ts";
+import type { Deferred } from "./deferred.ts";
+import type { Env } from "./env.ts";
+import type { Exit } from "./exit.ts";
+import type { Logger } from "./log/types.ts";
+import type { Alias } from "./names.ts";
+import type { NodeHandle, RemoteNode } from "./node_handle.ts";
+import type { Ref, SelfRef } from "./ref_types.ts";
+import type { Spawning, SpawnOptions } from "./spawn.ts";
+
+/** What can be watched or linked to: an actor, a name or an alias by its ref, or a whole node. */
+export type Watchable = Ref | RemoteNode;
+
+/**
+ * `this.ctx`: an actor's view of the world, usable from its constructor on.
+ * Timers, watches, links and aliases end with the instance that made them.
+ */
+export interface Context<A = unknown> {
+  /** This actor. The ref outlives restarts. */
+  readonly self: SelfRef<A>;
+  /** The actor that sent the running message, if one did. */
+  readonly sender: Ref | undefined;
+  /** The actor that spawned this one, if one did. */
+  readonly parent: Ref | undefined;
+  /** The node that it runs on. */
+  readonly node: NodeHandle;
+  /** Logs under this actor's path. */
+  readonly log: Logger;
+  /** Settings inherited from the node, the application and the parents. */
+  readonly env: Env;
+  /** Aborts when this instance ends, before its children stop. */
+  readonly signal: AbortSignal;
+  /** Aborts when the running message's asker gives up, or the turn is cut short. */
+  readonly turnSignal: AbortSignal;
+
+  /** Starts a child, which stops before this instance does. Returns at once. */
+  spawn<B extends Actor, Args extends unknown[]>(
+    Class: ActorClass<B, Args>,
+    ...options: Spawning<SpawnOptions, Args>
+  ): Ref<B>;
+  /** Ends this actor after the running turn. Queued messages fail with `no-actor`. */
+  stop(exit?: Exit): void;
+
+  /** Has `onTerminated` called, exactly once, when `target` ends or if it has. */
+  watch(target: Watchable): void;
+  /** Undoes `watch`, even if the notice is queued already. */
+  unwatch(target: Watchable): void;
+  /** Ends this actor when `target` ends other than normally, unless it declares `onExit`. One-way. */
+  link(target: Watchable): void;
+  /** Undoes `link`. */
+  unlink(target: Watchable): void;
+  /** Ends `ref`'s actor with `exit`, unless it declares `onExit` and is not a child of this one. */
+  sendExit(ref: Ref, exit: Exit): void;
+  /** Another ref to this actor, which can be revoked. */
+  alias(): Alias<A>;
+
+  /** Runs `task` as a turn after `delayMs`. Returns the way to cancel it. */
+  after(delayMs: number, task: () => unknown): () => void;
+  /** Runs `task` as a turn every `periodMs`. Ticks do not pile up. Returns the way to cancel it. */
+  every(periodMs: number, task: () => unknown): () => void;
+
+  /** Sets the running message aside until `unstash`. The method's result is ignored. */
+  stash(): never;
+  /** Puts stashed messages back at the front of the mailbox, in order. */
+  unstash(): void;
+  /** Takes over the running message's reply, for any actor to give later. */
+  defer<T = void>(): Deferred<T>;
+  /** Passes the running message to `ref`, with its sender and asker. The method's result is ignored. */
+  forward(ref: Ref): never;
+  /** Passes the sender and asker to `ref`, with another message. */
+  forward<Method extends string, Args extends unknown[]>(
+    ref: Ref & { tell: Record<Method, (...args: Args) => void> },
+    method: Method,
+    ...args: NoInfer<Args>
+  ): never;
+}

@@ -1,0 +1,122 @@
+import type { Cell } from "./cell.ts";
+import { ActorError, type ErrorCode } from "./errors.ts";
+import type { Priority } from "./ref_types.ts";
+import type { Target } from "./target.ts";
+
+/**
+ * What an envelope asks for. The first three carry a user's message; a `task`
+ * is a timer or a hook that runs as a turn; the rest never enter a mailbox.
+ */
+export type Kind =
+  | "tell"
+  | "send"
+  | "ask"
+  | "task"
+  | "ready"
+  | "stop"
+  | "kill"
+  | "exit";
+
+/** All that travels to an actor, here or on another node. */
+export class Envelope {
+  /** The link of the queue that it is in. */
+  next: Envelope | null = null;
+
+  constructor(
+    public kind: Kind,
+    public method: string,
+    public args: unknown[],
+    public sender: Target | null,
+    public reply: Reply | null,
+    public priority: Priority,
+  ) {}
+
+  /** It is in the mailbox: a `send` is done, and from here on is a `tell`. */
+  accept(): void {
+    if (this.kind !== "send") return;
+    const reply = this.reply!;
+    this.kind = "tell";
+    this.reply = null;
+    reply.resolve(undefined);
+  }
+}
+
+/** The way back to a waiting caller, here or on another node. */
+export interface Reply {
+  /** Whether it was answered, or the caller gave up. */
+  readonly settled: boolean;
+  /** How far the message got: nowhere yet, off this node, or into a turn. */
+  progress: "queued" | "sent" | "ran";
+  /** The local actor that must act before it can be answered. */
+  holder: Cell | null;
+  /** The node that the call came from, if not this one. */
+  readonly origin?: string;
+  /** Set through {@linkcode whenAbandoned}. */
+  onAbandon: ((why: ActorError) => void) | null;
+  resolve(value: unknown): void;
+  reject(error: unknown): void;
+}
+
+/** Calls `listener` if the caller gives up before it has an answer. */
+export function whenAbandoned(
+  reply: Reply,
+  listener: (why: ActorError) => void,
+): void {
+  const earlier = reply.onAbandon;
+  reply.onAbandon = earlier === null ? listener : (why) => {
+    earlier(why);
+    listener(why);
+  };
+}
+
+/** The error for a caller: `Cannot ask add of /user/counter: ` and then `why`. */
+export function failure(
+  target: Target,
+  { kind, method, reply }: Pick<Envelope, "kind" | "method" | "reply">,
+  code: ErrorCode,
+  why: string,
+  cause?: unknown,
+): ActorError {
+  return new ActorError(`Cannot ${action(kind, method, target)}: ${why}`, {
+    code,
+    safeToRetry: (reply?.progress ?? "queued") === "queued",
+    cause,
+  });
+}
+
+function action(kind: Kind, method: string, target: Target): string {
+  switch (kind) {
+    case "ask":
+      return `ask ${method} of ${target.label}`;
+    case "ready":
+      return `wait for ${target.label} to start`;
+    case "stop":
+    case "kill":
+      return `${kind} ${target.label}`;
+    case "exit":
+      return `send an exit signal to ${target.label}`;
+    default:
+      return `${kind} ${method} to ${target.label}`;
+  }
+}
+
+/** Fails an envelope: its caller gets an error, or else it becomes a dead letter. */
+export function bounce(
+  target: Target,
+  envelope: Envelope,
+  code: ErrorCode,
+  why: string,
+  cause?: unknown,
+): void {
+  const { kind, reply } = envelope;
+  // Ending an actor that has ended already is a success.
+  const ends = kind === "stop" || kind === "kill" || kind === "exit";
+  if (ends && (code === "no-actor" || code === "stale-ref")) {
+    reply?.resolve(undefined);
+  } else if (reply !== null) {
+    reply.reject(failure(target, envelope, code, why, cause));
+  } else if (kind !== "task") {
+    const reason = `Cannot ${action(kind, envelope.method, target)}: ${why}`;
+    target.system.deadLetters.report(target, envelope, code, reason, cause);
+  }
+}

@@ -1,0 +1,46 @@
+// Ways for a turn to pass its message on instead of answering it.
+
+import { bounce, Envelope, type Reply } from "./envelope.ts";
+import type { Queue } from "./mailbox.ts";
+import type { Target } from "./target.ts";
+import type { Turn } from "./tracing.ts";
+
+const MAX_STASHED = 10_000;
+
+/** Takes the reply off a turn, whose result then goes nowhere. */
+export function takeReply(turn: Turn): Reply | null {
+  const { reply } = turn.envelope;
+  turn.handedOn = true;
+  turn.envelope.reply = null;
+  // Anyone may be the one to get it answered now, so it counts toward no deadlock.
+  if (reply !== null) reply.holder = null;
+  return reply;
+}
+
+function copyOf(turn: Turn): Envelope {
+  const { kind, method, args, sender, priority } = turn.envelope;
+  return new Envelope(kind, method, args, sender, takeReply(turn), priority);
+}
+
+export function stash(turn: Turn, stashed: Queue): void {
+  const copy = copyOf(turn);
+  if (stashed.size < MAX_STASHED) return stashed.push(copy);
+  const why = `its stash is full at ${MAX_STASHED} messages`;
+  bounce(turn.life.cell, copy, "mailbox-full", why);
+}
+
+export function forward(
+  turn: Turn,
+  target: Target,
+  method: string | undefined,
+  args: unknown[],
+): void {
+  const copy = copyOf(turn);
+  if (method !== undefined) {
+    copy.method = String(method);
+    copy.args = args;
+  }
+  const { reply } = copy;
+  target.deliver(copy);
+  if (reply?.holder) target.system.deadlocks.check(reply.holder);
+}

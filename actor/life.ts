@@ -1,0 +1,295 @@
+import type { Actor } from "./actor.ts";
+import { type AnyFunction, type Handler, handlerOf } from "./behaviour.ts";
+import type { Cell } from "./cell.ts";
+import { checkFunction, checkMs, invalid } from "./check.ts";
+import type { Context, Watchable } from "./context.ts";
+import { defer, type Deferred } from "./deferred.ts";
+import { type Env, envOf } from "./env.ts";
+import { Envelope, whenAbandoned } from "./envelope.ts";
+import { ActorError } from "./errors.ts";
+import { checkExit, type Exit, NORMAL } from "./exit.ts";
+import { forward, stash } from "./hand_on.ts";
+import { close } from "./lifecycle.ts";
+import type { Logger } from "./log/types.ts";
+import { Queue } from "./mailbox.ts";
+import { Monitors } from "./monitors.ts";
+import { type Alias, makeAlias } from "./names.ts";
+import type { NodeHandle } from "./node_handle.ts";
+import { targetOf } from "./ref.ts";
+import type { Ref, SelfRef } from "./ref_types.ts";
+import { spawn, type SpawnRequest } from "./spawn.ts";
+import { nothingToCancel, type Target } from "./target.ts";
+import type { Cancel } from "./timers.ts";
+import { detached, openTurn, stack, tracedTurn, type Turn } from "./tracing.ts";
+
+/** What an instance holds, made on first need. */
+class Holdings {
+  abort: AbortController | null = null;
+  readonly cleanups = new Set<Cancel>();
+  watches: Monitors | null = null;
+  links: Monitors | null = null;
+  stash: Queue | null = null;
+  stopChildren: (() => Promise<void>) | undefined = undefined;
+}
+
+/**
+ * One instance of an actor, from its constructor to its `onStop`. It is the
+ * instance's `ctx`, so code that outlives a restart cannot touch the next one.
+ */
+export class Life implements Context {
+  instance: Actor | null = null;
+  ended = false;
+  #holdings: Holdings | null = null;
+
+  constructor(readonly cell: Cell) {}
+
+  get #held(): Holdings {
+    return this.#holdings ??= new Holdings();
+  }
+
+  get self(): SelfRef<unknown> {
+    return this.cell.ref;
+  }
+
+  get sender(): Ref | undefined {
+    const envelope = this.#tracedTurn()?.envelope ??
+      (this.ended ? null : this.cell.envelope);
+    return envelope?.sender?.ref;
+  }
+
+  get parent(): Ref | undefined {
+    const { parent, system } = this.cell;
+    return parent === null || system.owns(parent) ? undefined : parent.ref;
+  }
+
+  get node(): NodeHandle {
+    return this.cell.system.handle;
+  }
+
+  get log(): Logger {
+    return this.cell.log;
+  }
+
+  get env(): Env {
+    return envOf(this.cell);
+  }
+
+  get signal(): AbortSignal {
+    if (this.ended && !this.#holdings?.abort) {
+      return AbortSignal.abort(this.#endedError());
+    }
+    return (this.#held.abort ??= new AbortController()).signal;
+  }
+
+  get turnSignal(): AbortSignal {
+    const turn = this.#turn();
+    if (turn === null) return this.signal;
+    if (turn.abort === null) {
+      const abort = turn.abort = new AbortController();
+      const reply = turn.envelope.reply ?? turn.deferred?.reply;
+      if (reply?.settled) {
+        const why = "The asker has given up";
+        abort.abort(new ActorError(why, { code: "aborted" }));
+      } else if (reply) {
+        whenAbandoned(reply, (why) => {
+          detached(this.cell.system, () => abort.abort(why));
+        });
+      }
+    }
+    return turn.abort.signal;
+  }
+
+  spawn<B>(Class: unknown, options?: SpawnRequest): Ref<B> {
+    this.checkAlive("spawn a child");
+    return spawn(this.cell, Class, options).ref as Ref<B>;
+  }
+
+  stop(exit: Exit = NORMAL): void {
+    if (exit !== NORMAL) checkExit("stop", exit);
+    if (!this.ended) close(this.cell, { exit, drain: false, final: false });
+  }
+
+  watch(target: Watchable): void {
+    (this.#held.watches ??= new Monitors(this, "watch")).add(target);
+  }
+
+  unwatch(target: Watchable): void {
+    this.#holdings?.watches?.remove(target);
+  }
+
+  link(target: Watchable): void {
+    (this.#held.links ??= new Monitors(this, "link")).add(target);
+  }
+
+  unlink(target: Watchable): void {
+    this.#holdings?.links?.remove(target);
+  }
+
+  sendExit(ref: Ref, exit: Exit): void {
+    const target = targetOf(ref, "send an exit signal");
+    checkExit("send an exit signal", exit);
+    target.deliver(
+      new Envelope("exit", "exit", [exit], this.cell, null, "normal"),
+    );
+  }
+
+  alias(): Alias<unknown> {
+    this.checkAlive("make an alias");
+    return makeAlias(this);
+  }
+
+  after(delayMs: number, task: () => unknown): Cancel {
+    checkMs("set a timer", "delayMs", delayMs ?? null);
+    return this.#timer("after", delayMs, task);
+  }
+
+  every(periodMs: number, task: () => unknown): Cancel {
+    if (!(typeof periodMs === "number" && periodMs >= 1)) {
+      invalid("set a timer", "periodMs", "1 millisecond or more", periodMs);
+    }
+    return this.#timer("every", periodMs, task);
+  }
+
+  stash(): never {
+    const turn = this.#messageTurn("stash");
+    return stash(turn, this.#held.stash ??= new Queue()) as never;
+  }
+
+  unstash(): void {
+    const stashed = this.#holdings?.stash;
+    if (!stashed?.size) return;
+    this.cell.mailbox.putBack(stashed);
+    this.cell.wake();
+  }
+
+  defer<T>(): Deferred<T> {
+    return defer(this.#messageTurn("defer"));
+  }
+
+  forward(ref: Ref, method?: string, ...args: unknown[]): never {
+    const target = targetOf(ref, "forward");
+    return forward(this.#messageTurn("forward"), target, method, args) as never;
+  }
+
+  // The rest is for the runtime, and no part of `Context`.
+
+  /** How a supervisor stops its children, ahead of the usual all-at-once. */
+  get stopChildren(): (() => Promise<void>) | undefined {
+    return this.#holdings?.stopChildren;
+  }
+
+  set stopChildren(routine: () => Promise<void>) {
+    this.#held.stopChildren = routine;
+  }
+
+  /** Calls `cleanup` when the instance ends, or when the result is called, if that is sooner. */
+  own(cleanup: Cancel): Cancel {
+    const { cleanups } = this.#held;
+    cleanups.add(cleanup);
+    return () => {
+      if (cleanups.delete(cleanup)) cleanup();
+    };
+  }
+
+  checkAlive(action: string): void {
+    if (!this.ended) return;
+    throw new ActorError(
+      `Cannot ${action}: this instance of ${this.cell.path} has ended. Check ctx.signal.aborted first`,
+      { code: "no-actor", safeToRetry: true },
+    );
+  }
+
+  /** Queues a call of the named hook, if the instance has it and `wanted` still holds by then. */
+  queueHook(
+    name: `on${string}`,
+    argument: unknown,
+    about: Target | null = null,
+    wanted: () => boolean = () => true,
+  ): void {
+    const hook = () =>
+      (this.instance as Record<string, AnyFunction> | null)?.[name];
+    if (this.ended || (this.instance !== null && !hook())) return;
+    const claim = (): Handler | undefined =>
+      !this.ended && wanted() && hook() ? handlerOf(hook()!) : undefined;
+    this.cell.enqueue(name, { claim, args: [argument] }, about);
+  }
+
+  /** Calls `action` ahead of the mailbox and of an async turn that waits, unless the instance ends first. */
+  interrupt(action: () => void): void {
+    this.cell.system.scheduler.post(() => {
+      if (!this.ended) action();
+    });
+  }
+
+  /** Lets go of all that the instance holds. */
+  end(): void {
+    if (this.ended) return;
+    this.ended = true;
+    if (this.#holdings === null) return;
+    const { cleanups, watches, links, abort } = this.#holdings;
+    this.unstash();
+    for (const cleanup of cleanups) cleanup();
+    cleanups.clear();
+    watches?.clear();
+    links?.clear();
+    if (abort) {
+      detached(this.cell.system, () => abort.abort(this.#endedError()));
+    }
+  }
+
+  #endedError(): ActorError {
+    return new ActorError(`This instance of ${this.cell.path} has ended`, {
+      code: "aborted",
+    });
+  }
+
+  #timer(kind: "after" | "every", ms: number, fn: () => unknown): Cancel {
+    checkFunction("set a timer", "task", fn);
+    if (this.ended) return nothingToCancel;
+    const handler = handlerOf(fn);
+    let live = true;
+    let queued = false;
+    const claim = (): Handler | undefined => {
+      if (!live) return undefined;
+      queued = false;
+      if (kind === "after") cancel();
+      return handler;
+    };
+    const fire = (): void => {
+      if (!queued) this.cell.enqueue("timer", { claim, args: [] });
+      queued = true;
+    };
+    const unset = this.cell.system.timers[kind](ms, fire, { keepAlive: true });
+    const cancel = this.own(() => {
+      live = false;
+      unset();
+    });
+    return cancel;
+  }
+
+  /** The turn that the calling code began in, if it has been through an `await` since. */
+  #tracedTurn(): Turn | undefined {
+    if (stack.running === this.cell) return undefined;
+    const turn = tracedTurn(this.cell.system);
+    return turn?.life === this ? turn : undefined;
+  }
+
+  #turn(): Turn | null {
+    return this.#tracedTurn() ?? (this.ended ? null : openTurn(this.cell));
+  }
+
+  #messageTurn(action: string): Turn {
+    const turn = this.#turn();
+    if (!turn?.open || turn.envelope.kind === "task") {
+      throw new Error(
+        `Cannot ${action}: no message is running. Call it from a method, before that method ends`,
+      );
+    }
+    if (turn.handedOn) {
+      throw new Error(
+        `Cannot ${action}: this message was stashed, forwarded or deferred already`,
+      );
+    }
+    return turn;
+  }
+}

@@ -1,0 +1,82 @@
+import type { Envelope } from "./envelope.ts";
+
+/** Where messages wait for an actor. */
+export interface Mailbox {
+  readonly size: number;
+  /** Queues, holds back or bounces the envelope. A `send` is accepted once it is in. */
+  put(envelope: Envelope): void;
+  /** The next envelope to run. */
+  take(): Envelope | null;
+  /** Moves all of `queue` to the front, whatever the capacity. */
+  putBack(queue: Queue): void;
+}
+
+/** First in, first out, with no bound: the default mailbox. */
+export class Queue implements Mailbox {
+  size = 0;
+  #head: Envelope | null = null;
+  #tail: Envelope | null = null;
+
+  put(envelope: Envelope): void {
+    this.push(envelope);
+    if (envelope.reply !== null) envelope.accept();
+  }
+
+  push(envelope: Envelope): void {
+    if (this.#tail === null) this.#head = envelope;
+    else this.#tail.next = envelope;
+    this.#tail = envelope;
+    this.size++;
+  }
+
+  peek(): Envelope | null {
+    return this.#head;
+  }
+
+  take(): Envelope | null {
+    const envelope = this.#head;
+    if (envelope === null) return null;
+    if ((this.#head = envelope.next) === null) this.#tail = null;
+    else envelope.next = null;
+    this.size--;
+    return envelope;
+  }
+
+  putBack(queue: Queue): void {
+    if (queue.#tail === null) return;
+    queue.#tail.next = this.#head;
+    this.#head = queue.#head;
+    this.#tail ??= queue.#tail;
+    this.size += queue.size;
+    queue.#head = queue.#tail = null;
+    queue.size = 0;
+  }
+
+  /** Takes out the first, or the last, envelope that passes `test`. */
+  remove(
+    which: "first" | "last",
+    test: (envelope: Envelope) => boolean,
+  ): Envelope | null {
+    let found: Envelope | null = null;
+    let beforeFound: Envelope | null = null;
+    let before: Envelope | null = null;
+    for (let at = this.#head; at !== null; before = at, at = at.next) {
+      if (!test(at)) continue;
+      found = at;
+      beforeFound = before;
+      if (which === "first") break;
+    }
+    if (found === null) return null;
+    if (beforeFound === null) this.#head = found.next;
+    else beforeFound.next = found.next;
+    if (found.next === null) this.#tail = beforeFound;
+    found.next = null;
+    this.size--;
+    return found;
+  }
+
+  /** Takes every envelope, in order. */
+  *drain(): Generator<Envelope> {
+    for (let next; (next = this.take()) !== null;) yield next;
+  }
+}

@@ -1,0 +1,27 @@
+export { Actor, type ActorClass } from "./actor.ts";
+export type { Context, Watchable } from "./context.ts";
+export type { DeadLetter } from "./dead_letters.ts";
+export type { Deferred } from "./deferred.ts";
+export { defineActor } from "./define_actor.ts";
+export type { Env } from "./env.ts";
+export { ActorError, type ErrorCode, Refusal } from "./errors.ts";
+export type { Exit, ExitNotice, ExitReason } from "./exit.ts";
+export type { MailboxOptions } from "./lanes.ts";
+export type * from "./log/types.ts";
+export type { Alias, Names } from "./names.ts";
+export type { NodeHandle, RemoteNode } from "./node_handle.ts";
+export type {
+  Priority,
+  Ref,
+  RefOptions,
+  SelfRef,
+  StopOptions,
+} from "./ref_types.ts";
+export type { AllowSpawnOptions, RemoteSpawnOptions } from "./remote_spawn.ts";
+export type { Spawning, SpawnOptions } from "./spawn.ts";
+export type {
+  BackoffOptions,
+  ChildFailure,
+  Directive,
+  SupervisionOptions,
+} from "./supervision.ts";

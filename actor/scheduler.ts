@@ -1,0 +1,135 @@
+import type { Platform } from "./platform.ts";
+
+/** Something with work to do. */
+export interface Runnable {
+  /** Runs at most `budget` turns, and returns how many it ran. */
+  run(budget: number): number;
+}
+
+/** How long actors run before timers and sockets get their turn. */
+const SLICE_MS = 1;
+/** The most turns between two looks at the clock, which costs several turns. */
+const MAX_STRIDE = 128;
+/** Ends a slice under `shuffle`, whose clock stands still while actors run. */
+const SHUFFLED_SLICE_TURNS = 256;
+const MIN_CAPACITY = 64;
+
+/**
+ * Runs actors in the order in which they became runnable.
+ *
+ * It wakes by microtask, so a message waits for no timer. A slice begins with
+ * the first wake-up and lasts until the event loop turns, so actors that talk
+ * through promises cannot starve it any more than those that tell.
+ */
+export class Scheduler {
+  /** Whether the slice is used up, and nothing runs until the event loop has turned. */
+  yielding = false;
+  readonly #platform: Platform;
+  readonly #onError: (error: unknown) => void;
+  #ring: (Runnable | undefined)[] = new Array(MIN_CAPACITY).fill(undefined);
+  #head = 0;
+  #size = 0;
+  #awake = false;
+  #inSlice = false;
+  #sliceEnd = 0;
+  #lastLook = 0;
+  #stride = 1;
+  /** Turns left before the next look at the clock. */
+  #credit = 1;
+
+  /** `onError` gets what escapes a runnable, which is a bug in the runtime. */
+  constructor(platform: Platform, onError: (error: unknown) => void) {
+    this.#platform = platform;
+    this.#onError = onError;
+  }
+
+  push(runnable: Runnable): void {
+    if (this.#size === this.#ring.length) this.#grow();
+    const ring = this.#ring;
+    ring[(this.#head + this.#size++) & (ring.length - 1)] = runnable;
+    if (!this.#awake) this.#wake();
+  }
+
+  /** Calls `task` between two turns, as no actor. */
+  post(task: () => void): void {
+    this.push({ run: () => (task(), 1) });
+  }
+
+  #grow(): void {
+    const old = this.#ring;
+    const ring = this.#ring = new Array(old.length * 2).fill(undefined);
+    for (let i = 0; i < old.length; i++) {
+      ring[i] = old[(this.#head + i) & (old.length - 1)];
+    }
+    this.#head = 0;
+  }
+
+  #wake(): void {
+    this.#awake = true;
+    this.#platform.clock.soon(this.#drain);
+  }
+
+  readonly #drain = (): void => {
+    if (!this.#inSlice) this.#beginSlice();
+    try {
+      while (this.#size > 0 && !this.yielding) {
+        this.#credit -= this.#platform.shuffle === undefined
+          ? this.#take().run(this.#credit)
+          : this.#takeAny().run(1);
+        if (this.#credit <= 0) this.#lookAtClock();
+      }
+    } catch (error) {
+      this.#onError(error);
+      return this.#wake();
+    }
+    this.#awake = this.yielding;
+  };
+
+  #take(): Runnable {
+    const ring = this.#ring;
+    const runnable = ring[this.#head]!;
+    ring[this.#head] = undefined;
+    this.#head = (this.#head + 1) & (ring.length - 1);
+    this.#size--;
+    return runnable;
+  }
+
+  #takeAny(): Runnable {
+    const ring = this.#ring;
+    const offset = Math.floor(this.#platform.shuffle!.next() * this.#size);
+    const at = (this.#head + offset) & (ring.length - 1);
+    [ring[at], ring[this.#head]] = [ring[this.#head], ring[at]];
+    return this.#take();
+  }
+
+  #beginSlice(): void {
+    const { clock, shuffle } = this.#platform;
+    this.#inSlice = true;
+    this.#lastLook = clock.now();
+    this.#sliceEnd = this.#lastLook + SLICE_MS;
+    this.#credit = shuffle ? SHUFFLED_SLICE_TURNS : this.#stride;
+    clock.later(this.#endSlice);
+  }
+
+  #lookAtClock(): void {
+    const now = this.#platform.clock.now();
+    // Quick turns earn a longer stride; one slow stride takes it all back.
+    const quick = now - this.#lastLook < SLICE_MS / 4;
+    this.#stride = quick ? Math.min(this.#stride * 2, MAX_STRIDE) : 1;
+    this.#credit = this.#stride;
+    this.#lastLook = now;
+    this.yielding = now >= this.#sliceEnd || !!this.#platform.shuffle;
+  }
+
+  readonly #endSlice = (): void => {
+    this.#inSlice = false;
+    if (this.#size === 0 && this.#ring.length > MIN_CAPACITY) {
+      this.#ring = new Array(MIN_CAPACITY).fill(undefined);
+      this.#head = 0;
+    }
+    if (!this.yielding) return;
+    this.yielding = false;
+    if (this.#size > 0) this.#wake();
+    else this.#awake = false;
+  };
+}

@@ -1,0 +1,171 @@
+// Runs one message, timer or hook, and settles what follows from it.
+
+import { type Handler, handlerOf, isMessageName } from "./behaviour.ts";
+import type { Cell, Task } from "./cell.ts";
+import { bounce, Envelope, failure } from "./envelope.ts";
+import { describe, Refusal } from "./errors.ts";
+import type { Exit } from "./exit.ts";
+import { crash } from "./lifecycle.ts";
+import { detached, openTurn, stack, type Turn } from "./tracing.ts";
+
+/** Gets a turn's result, or what it threw. It is not called for an abandoned turn. */
+type Done = (
+  cell: Cell,
+  envelope: Envelope,
+  threw: boolean,
+  outcome: unknown,
+) => void;
+
+export function takeTurn(cell: Cell, envelope: Envelope): void {
+  const { reply } = envelope;
+  if (reply !== null && reply.settled) return;
+  const handler = envelope.kind === "task"
+    ? undefined
+    : cell.behaviour.handler(envelope.method);
+  if (handler === undefined) return takeOtherTurn(cell, envelope);
+  if (reply !== null) reply.progress = "ran";
+  invoke(cell, envelope, handler, envelope.args, finishTurn);
+}
+
+function takeOtherTurn(cell: Cell, envelope: Envelope): void {
+  const { kind, method, args, reply } = envelope;
+  const instance = cell.life!.instance!;
+  if (kind === "task") {
+    const task = args[0] as Task;
+    const handler = task.claim();
+    if (handler) invoke(cell, envelope, handler, task.args, finishTurn);
+  } else if (instance.onUnknown && isMessageName(method)) {
+    if (reply !== null) reply.progress = "ran";
+    const handler = handlerOf(instance.onUnknown);
+    invoke(cell, envelope, handler, [method, args], finishTurn);
+  } else {
+    const why = cell.behaviour.whyUnknown(method, instance);
+    bounce(cell, envelope, "unknown-method", why);
+  }
+}
+
+/** Runs `onStart` or `onStop` as a turn of its own. */
+export function runHook(
+  cell: Cell,
+  name: "onStart" | "onStop",
+  args: unknown[],
+  done: Done,
+): void {
+  const envelope = new Envelope("task", name, args, null, null, "normal");
+  invoke(cell, envelope, handlerOf(cell.life!.instance![name]!), args, done);
+}
+
+function invoke(
+  cell: Cell,
+  envelope: Envelope,
+  handler: Handler,
+  args: unknown[],
+  done: Done,
+): void {
+  let outcome: unknown;
+  let threw = false;
+  let waits = false;
+  cell.envelope = envelope;
+  stack.running = cell;
+  try {
+    outcome = handler.traced
+      ? applyTraced(cell, handler, args)
+      : handler.fn.apply(cell.life!.instance, args);
+    waits = typeof outcome === "object" && outcome !== null &&
+      typeof (outcome as PromiseLike<unknown>).then === "function";
+  } catch (error) {
+    outcome = error;
+    threw = true;
+  }
+  stack.running = null;
+  if (waits) awaitTurn(cell, envelope, outcome, done);
+  else closeTurn(cell, envelope, threw, outcome, done);
+}
+
+function applyTraced(cell: Cell, { fn }: Handler, args: unknown[]): unknown {
+  const turn = openTurn(cell)!;
+  return cell.system.asyncContext.run(
+    turn,
+    () => fn.apply(turn.life.instance, args),
+  );
+}
+
+function awaitTurn(
+  cell: Cell,
+  envelope: Envelope,
+  promise: unknown,
+  done: Done,
+): void {
+  if (cell.envelope === envelope && cell.status === "ready") {
+    cell.status = "busy";
+  }
+  const settle = (threw: boolean, outcome: unknown): void => {
+    if (cell.envelope !== envelope) return;
+    if (cell.status === "busy") cell.status = "ready";
+    closeTurn(cell, envelope, threw, outcome, done);
+    if (cell.mailbox.size > 0 || cell.closing !== null) cell.wake();
+  };
+  Promise.resolve(promise).then(
+    (result) => settle(false, result),
+    (error) => settle(true, error),
+  );
+}
+
+function closeTurn(
+  cell: Cell,
+  envelope: Envelope,
+  threw: boolean,
+  outcome: unknown,
+  done: Done,
+): void {
+  if (cell.envelope !== envelope) return;
+  cell.envelope = null;
+  const deferred = threw ? cell.turn?.deferred : null;
+  cell.turn = null;
+  if (deferred) envelope.reply = deferred.reply;
+  done(cell, envelope, threw, outcome);
+  deferred?.release();
+}
+
+const finishTurn: Done = (cell, envelope, threw, outcome) => {
+  if (threw) failTurn(cell, envelope, outcome);
+  else if (envelope.reply !== null) envelope.reply.resolve(outcome);
+};
+
+function failTurn(cell: Cell, envelope: Envelope, error: unknown): void {
+  const { reply, method } = envelope;
+  if (!(error instanceof Refusal)) {
+    const why = `it crashed: ${describe(error)}`;
+    reply?.reject(failure(cell, envelope, "crashed", why, error));
+    crash(cell, error, method);
+  } else if (reply !== null && !reply.settled) {
+    reply.reject(error);
+  } else {
+    cell.system.throttle.warn(
+      `refusal ${cell.behaviour.name}`,
+      `${cell.path} refused ${method}, and no asker waits to hear it: ${error.message}`,
+      { code: error.code },
+    );
+  }
+}
+
+/** Gives up the open turn of an instance that is ending. Its code runs on, unheard. */
+export function abandonTurn(cell: Cell, exit: Exit): void {
+  const { envelope } = cell;
+  if (envelope === null) return;
+  const turn: Turn | null = cell.turn;
+  cell.envelope = cell.turn = null;
+  const killed = exit.reason === "killed";
+  const error = failure(
+    cell,
+    envelope,
+    killed ? "killed" : "crashed",
+    killed
+      ? "it was killed during the turn"
+      : `it ended during the turn: ${describe(exit.error ?? exit.reason)}`,
+    exit.error,
+  );
+  envelope.reply?.reject(error);
+  const abort = turn?.abort;
+  if (abort) detached(cell.system, () => abort.abort(error));
+}

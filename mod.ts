@@ -1,0 +1,43 @@
+/**
+ * Troupe: actors for Deno, with supervision and clustering, in plain classes.
+ *
+ * @example
+ * ```ts
+ * import { Actor, startNode } from "@troupe/actors";
+ *
+ * class Greeter extends Actor {
+ *   greet(name: string): string {
+ *     return `Hello, ${name}`;
+ *   }
+ * }
+ *
+ * await using node = await startNode();
+ * console.log(await node.spawn(Greeter).ask.greet("Ada"));
+ * ```
+ *
+ * @module
+ */
+
+export * from "./actor/public.ts";
+export type {
+  ClusterEvent,
+  GossipPreset,
+  JsonValue,
+  Member,
+  Meta,
+} from "./cluster/mod.ts";
+export {
+  type Crdt,
+  type CrdtType,
+  GCounter,
+  type GCounterState,
+  PNCounter,
+  type PNCounterState,
+} from "./crdt/mod.ts";
+export {
+  type Cluster,
+  type Node,
+  type NodeOptions,
+  startNode,
+} from "./node/mod.ts";
+export type { Codec, LinkOptions } from "./transport/mod.ts";

@@ -1,0 +1,6 @@
+export type { Cluster } from "./cluster.ts";
+export type { Node } from "./node.ts";
+export type { NodeOptions } from "./options.ts";
+export { asyncContext } from "./platform.ts";
+export { type Internals, RunningNode } from "./running_node.ts";
+export { bootNode, startNode, type World } from "./start_node.ts";

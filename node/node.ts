@@ -1,0 +1,50 @@
+import type {
+  Actor,
+  ActorClass,
+  AllowSpawnOptions,
+  DeadLetter,
+  Logger,
+  LogThreshold,
+  NodeHandle,
+  Ref,
+  Spawning,
+  SpawnOptions,
+  StopOptions,
+} from "../actor/mod.ts";
+import type { Crdt, CrdtType } from "../crdt/mod.ts";
+import type { Cluster } from "./cluster.ts";
+
+/** A running node: a home for actors, and a member of a cluster. */
+export interface Node extends NodeHandle, AsyncDisposable {
+  /** The `host:port` that others can use as a seed, or `""` without `listen`. */
+  readonly address: string;
+  /** Its view of the cluster. */
+  readonly cluster: Cluster;
+  /** Its log. */
+  readonly log: Logger;
+  /** Resolves once it has stopped. */
+  readonly closed: Promise<void>;
+
+  /** Starts an actor under `/user`. It returns at once, before the constructor has run. */
+  spawn<A extends Actor, Args extends unknown[]>(
+    Class: ActorClass<A, Args>,
+    ...options: Spawning<SpawnOptions, Args>
+  ): Ref<A>;
+  /** Lets other nodes spawn `Class` here, under the name `type`. Returns the way to forbid it again. */
+  allowSpawn(
+    type: string,
+    Class: new (...args: never[]) => Actor,
+    options?: AllowSpawnOptions,
+  ): () => void;
+  /** This node's replica of a value that the cluster keeps in step. */
+  replicate<T extends Crdt>(key: string, Type: CrdtType<T>): T;
+  /** Calls `listener` for each `tell` that this node knows to be lost. Returns the way to stop. */
+  onDeadLetter(listener: (letter: DeadLetter) => void): () => void;
+  /** Sets the log level of one of its actors. */
+  setLogLevel(ref: Ref, level: LogThreshold): void;
+  /**
+   * Lets its actors finish their queued messages, within `timeoutMs` (5,000 by
+   * default). Then it leaves the cluster, and closes its links and its log.
+   */
+  stop(options?: StopOptions): Promise<void>;
+}

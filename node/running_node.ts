@@ -1,0 +1,107 @@
+import {
+  type AllowSpawnOptions,
+  type Cancel,
+  checkKeys,
+  checkMs,
+  type DeadLetter,
+  LocalHandle,
+  type Logger,
+  type LogThreshold,
+  type Ref,
+  requireLocalCell,
+  type SpawnRequest,
+  type StopOptions,
+  type System,
+} from "../actor/mod.ts";
+import type { Crdt, CrdtType, Replicator } from "../crdt/mod.ts";
+import { type Cluster, clusterOf, type Networking } from "./cluster.ts";
+import type { Node } from "./node.ts";
+import { startReplicator } from "./replication.ts";
+
+const STOP_TIMEOUT_MS = 5_000;
+
+/** What the observer and the test kit see of a node. */
+export interface Internals extends Networking {
+  readonly system: System;
+}
+
+export class RunningNode extends LocalHandle implements Node {
+  readonly cluster: Cluster;
+  readonly log: Logger;
+  readonly closed: Promise<void>;
+  readonly #parts: Internals;
+  readonly #replicator: Replicator;
+  readonly #closed = Promise.withResolvers<void>();
+  #stopping = false;
+
+  constructor(parts: Internals) {
+    super(parts.system);
+    this.#parts = parts;
+    this.#replicator = startReplicator(parts.system, parts.membership);
+    this.cluster = clusterOf(parts.membership);
+    this.log = parts.system.log;
+    this.closed = this.#closed.promise;
+  }
+
+  static internalsOf(node: Node): Internals {
+    if (node instanceof RunningNode) return node.#parts;
+    throw new TypeError("Cannot use it as a node: pass what startNode gave");
+  }
+
+  get address(): string {
+    return this.#parts.transport?.address ?? "";
+  }
+
+  spawn<A>(Class: unknown, options?: SpawnRequest): Ref<A> {
+    return this.#parts.system.spawn(Class, options).ref as Ref<A>;
+  }
+
+  allowSpawn(
+    type: string,
+    Class: unknown,
+    options: AllowSpawnOptions = {},
+  ): Cancel {
+    return this.#parts.system.spawner.allow(type, Class, options);
+  }
+
+  replicate<T extends Crdt>(key: string, Type: CrdtType<T>): T {
+    return this.#replicator.replicate(key, Type);
+  }
+
+  onDeadLetter(listener: (letter: DeadLetter) => void): Cancel {
+    return this.#parts.system.deadLetters.subscribe(listener);
+  }
+
+  setLogLevel(ref: Ref, level: LogThreshold): void {
+    const { system } = this.#parts;
+    requireLocalCell(system, ref, "set a log level").log.level = level;
+  }
+
+  stop(options: StopOptions = {}): Promise<void> {
+    checkKeys("stop the node", options, ["timeoutMs"]);
+    checkMs("stop the node", "timeoutMs", options.timeoutMs);
+    const { system } = this.#parts;
+    // A second call can bring the deadline forward.
+    const actors = system.stop(
+      system.user,
+      options.timeoutMs ?? STOP_TIMEOUT_MS,
+    );
+    if (!this.#stopping) this.#closed.resolve(actors.then(() => this.#close()));
+    this.#stopping = true;
+    return this.closed;
+  }
+
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.#stopping ? this.closed : this.stop();
+  }
+
+  async #close(): Promise<void> {
+    const { system, membership, transport } = this.#parts;
+    await this.#replicator.close();
+    await membership.leave();
+    // Before the links close, so that those who watch this node hear "shutdown".
+    await system.stop(system.root, STOP_TIMEOUT_MS);
+    await transport?.close();
+    await system.close();
+  }
+}

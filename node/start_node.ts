@@ -1,0 +1,57 @@
+import { type Platform, System, type Tap } from "../actor/mod.ts";
+import type { Network } from "../transport/mod.ts";
+import { openNetworking } from "./cluster.ts";
+import { consoleSink } from "./log/console_sink.ts";
+import type { Node } from "./node.ts";
+import { checkNodeOptions, type NodeOptions } from "./options.ts";
+import { realPlatform } from "./platform.ts";
+import { RunningNode } from "./running_node.ts";
+import { socketNetwork } from "./sockets.ts";
+
+/**
+ * Starts a node. With `seeds`, it resolves once one has answered or each has
+ * failed once; joining then goes on in the background.
+ *
+ * @example
+ * ```ts
+ * import { startNode } from "@troupe/actors";
+ *
+ * const options = { listen: "127.0.0.1:0", secret: crypto.randomUUID() };
+ * await using a = await startNode({ ...options, name: "a" });
+ * await using b = await startNode({ ...options, name: "b", seeds: [a.address] });
+ * await b.cluster.whenSize(2);
+ * ```
+ */
+export function startNode(options: NodeOptions = {}): Promise<Node> {
+  return bootNode(options, { platform: realPlatform, network: socketNetwork });
+}
+
+/** What a node runs on: the real thing, or the test kit's. */
+export interface World {
+  readonly platform: Platform;
+  readonly network: Network;
+  readonly tap?: Tap;
+  /** Gets the node once it is whole, before it joins a cluster or takes a message. */
+  readonly onBoot?: (node: Node) => unknown;
+}
+
+export async function bootNode(
+  options: NodeOptions,
+  { platform, network, tap, onBoot }: World,
+): Promise<Node> {
+  checkNodeOptions(options);
+  const { name, log = consoleSink(), logLevel = "info", env = {} } = options;
+  const sinks = [log].flat();
+  const system = new System({ name, platform, sinks, logLevel, env, tap });
+  const networking = await openNetworking(system, network, options)
+    .catch(async (error) => {
+      await system.close();
+      throw error;
+    });
+  const node = new RunningNode({ system, ...networking });
+  await Promise.all([
+    onBoot?.(node),
+    networking.membership.join(options.seeds ?? []),
+  ]);
+  return node;
+}

@@ -1,0 +1,66 @@
+// What a link's frames hold: `[table, message, message, …]`. The table has each
+// method name and address of the batch once, and messages give its index.
+
+import type { Address, Kind } from "../actor/mod.ts";
+import { addressFromWire } from "./values.ts";
+
+/** The first element of a message. These seven are `[op, id, to, method, args, from, priority]`. */
+export const ENVELOPE_OPS: readonly Kind[] = [
+  "tell",
+  "send",
+  "ask",
+  "ready",
+  "stop",
+  "kill",
+  "exit",
+];
+
+export const Op = {
+  /** `[op, id, value]` */
+  resolve: 7,
+  /** `[op, id, error]` */
+  reject: 8,
+  /** `[op, id]`: the caller has given up. */
+  cancel: 9,
+  /** `[op, id, address]` */
+  watch: 10,
+  /** `[op, id]` */
+  unwatch: 11,
+  /** `[op, id, exit]` */
+  down: 12,
+} as const;
+
+/** The `id` of an envelope that wants no reply. */
+export const NO_REPLY = 0;
+/** The `from` of an envelope that no actor sent. */
+export const NO_SENDER = -1;
+
+export type Message = [op: number, id: number, ...rest: unknown[]];
+export type Batch = [table: unknown[], ...messages: Message[]];
+
+/** Checks what every batch and message has in common. */
+export function checkBatch(value: unknown): Batch {
+  if (!Array.isArray(value) || !Array.isArray(value[0])) throw malformed();
+  for (let at = 1; at < value.length; at++) {
+    const message = value[at];
+    if (
+      !Array.isArray(message) || !Number.isInteger(message[0]) ||
+      !Number.isInteger(message[1])
+    ) throw malformed();
+  }
+  return value as Batch;
+}
+
+export function methodAt(table: unknown[], index: unknown): string {
+  const method = typeof index === "number" ? table[index] : undefined;
+  if (typeof method !== "string") throw malformed();
+  return method;
+}
+
+export function addressAt(table: unknown[], index: unknown): Address {
+  return addressFromWire(typeof index === "number" ? table[index] : undefined);
+}
+
+export function malformed(): Error {
+  return new Error("it sent a malformed message");
+}

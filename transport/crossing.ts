@@ -1,0 +1,30 @@
+// Why a message did not get to another node, as a code and a sentence.
+
+import { describe, type ErrorCode } from "../actor/mod.ts";
+import { CannotCross } from "./values.ts";
+
+/** A code, and what completes "Cannot ask …: ". */
+export type Obstacle = [code: ErrorCode, why: string, cause?: unknown];
+
+/** For what lowering or encoding threw. `what` is "args" or "the reply". */
+export function cannotCross(what: string, error: unknown): Obstacle {
+  if (!(error instanceof CannotCross)) {
+    return ["unencodable", `reading ${what} threw: ${describe(error)}`, error];
+  }
+  return error.code === "too-large"
+    ? [
+      error.code,
+      `${what} would take ${error.message}, which is all that a frame holds. Send less at a time, or raise links.maxFrameBytes on both nodes`,
+    ]
+    : [
+      error.code,
+      `${what}${error.where} is ${error.message}, which cannot cross to another node. Send data, or a Ref`,
+    ];
+}
+
+export function queueFull(peer: string, maxBytes: number): Obstacle {
+  return [
+    "mailbox-full",
+    `the queue to ${peer} is full at ${maxBytes} bytes. Pace the sender with send, or raise links.maxQueueBytes`,
+  ];
+}

@@ -1,0 +1,58 @@
+// An Error as data, and back.
+
+import { ActorError, Refusal } from "../actor/mod.ts";
+
+type Entry = [key: string, value: unknown];
+
+/** The classes that arrive as themselves. A subclass arrives as the nearest, under its own `name`. */
+const KINDS = new Map<
+  string,
+  [Class: abstract new (...args: never[]) => Error, make: () => Error]
+>([
+  ["Refusal", [Refusal, () => new Refusal("")]],
+  ["ActorError", [ActorError, () => new ActorError("", { code: "crashed" })]],
+  ["AggregateError", [AggregateError, () => new AggregateError([])]],
+]);
+for (
+  const Class of [
+    TypeError,
+    RangeError,
+    SyntaxError,
+    ReferenceError,
+    URIError,
+    EvalError,
+    Error,
+  ]
+) KINDS.set(Class.name, [Class, () => new Class()]);
+
+const HIDDEN = ["name", "message", "stack", "cause", "errors"];
+
+/** An `extra` entry is left out if it cannot cross; an `essential` one fails the message. */
+export function errorToParts(
+  error: Error,
+): { kind: string; essential: Entry[]; extra: Entry[] } {
+  const [kind] = [...KINDS].find(([, [Class]]) => error instanceof Class)!;
+  const essential: Entry[] = [
+    ["name", String(error.name)],
+    ["message", String(error.message)],
+  ];
+  if (error instanceof Refusal) essential.push(["data", error.data]);
+  const extra = [...new Set([...HIDDEN, ...Object.keys(error)])]
+    .filter((key) => key in error && !essential.some(([had]) => had === key))
+    .map((key): Entry => [key, Reflect.get(error, key)]);
+  return { kind, essential, extra };
+}
+
+export function errorFromParts(kind: string, entries: Entry[]): Error {
+  const error = KINDS.get(kind)?.[1]() ?? new Error();
+  for (const [key, value] of entries) {
+    if (key === "name" && error.name === value) continue;
+    Object.defineProperty(error, key, {
+      value,
+      enumerable: !HIDDEN.includes(key),
+      writable: true,
+      configurable: true,
+    });
+  }
+  return error;
+}

@@ -1,0 +1,221 @@
+import {
+  ActorError,
+  bounce,
+  type Cancel,
+  type Cell,
+  describe,
+  Envelope,
+  type Exit,
+  Locator,
+  PRIORITIES,
+  type Reply,
+  type Target,
+} from "../actor/mod.ts";
+import {
+  addressAt,
+  ENVELOPE_OPS,
+  malformed,
+  type Message,
+  methodAt,
+  NO_REPLY,
+  NO_SENDER,
+  Op,
+} from "./batch.ts";
+import { cannotCross, type Obstacle } from "./crossing.ts";
+import type { Session } from "./session.ts";
+import { addressFromWire, type CannotCross, raise } from "./values.ts";
+
+/** A reply this small is queued even when the queue is full: its refusal would be no smaller. */
+const SMALL_REPLY_SIZE = 1024;
+
+/** The way back to a caller on the peer. */
+class RemoteReply implements Reply {
+  settled = false;
+  progress: Reply["progress"] = "queued";
+  holder: Cell | null = null;
+  onAbandon: Reply["onAbandon"] = null;
+
+  constructor(
+    readonly incoming: Incoming,
+    readonly id: number,
+    readonly origin: string,
+  ) {}
+
+  resolve(value: unknown): void {
+    if (!this.settled) this.incoming.answer(this, Op.resolve, value);
+  }
+
+  reject(error: unknown): void {
+    if (!this.settled) this.incoming.answer(this, Op.reject, error);
+  }
+
+  abandon(code: string, why: string): void {
+    this.settled = true;
+    this.onAbandon?.(new ActorError(why, { code }));
+  }
+}
+
+/** What a peer has asked of this node. Nothing that it sends is trusted to be well formed. */
+export class Incoming {
+  readonly #session: Session;
+  readonly #replies = new Map<number, RemoteReply>();
+  readonly #watches = new Map<number, Cancel>();
+  #table: unknown[] = [];
+  /** The targets of the table's addresses. No turn runs during a batch, so each is found once. */
+  #targets: (Target | undefined)[] = [];
+
+  constructor(session: Session) {
+    this.#session = session;
+  }
+
+  /** A batch begins, with this table. */
+  begin(table: unknown[]): void {
+    this.#table = table;
+    this.#targets = [];
+  }
+
+  receive(message: Message): void {
+    const [op, id] = message;
+    if (op >= 0 && op < ENVELOPE_OPS.length) this.#envelope(message);
+    else if (op === Op.watch) this.#watch(id, message[2]);
+    else if (op === Op.unwatch) this.#unwatch(id);
+    else if (op === Op.cancel) {
+      this.#replies.get(id)?.abandon("aborted", "The asker has given up");
+      this.#replies.delete(id);
+    } else throw malformed();
+  }
+
+  answer(reply: RemoteReply, op: number, outcome: unknown): void {
+    const session = this.#session;
+    reply.settled = true;
+    this.#replies.delete(reply.id);
+    let value: unknown;
+    try {
+      value = session.lowering.lower(outcome);
+    } catch (error) {
+      return this.#failReply(reply.id, cannotCross("the reply", error));
+    }
+    const { size } = session.lowering;
+    const obstacle = size > SMALL_REPLY_SIZE && session.obstacleTo(size);
+    if (obstacle) this.#failReply(reply.id, obstacle);
+    else session.post([op, reply.id, value], size);
+  }
+
+  /** An answer was queued, and the codec or the frame limit has refused it. */
+  unsent([op, id, value]: Message, cause: CannotCross): void {
+    if (op === Op.down) {
+      const reason = String((value as Exit).reason).slice(0, 255);
+      this.#session.post([Op.down, id, { reason }]);
+    } else if (op === Op.resolve || op === Op.reject) {
+      this.#failReply(id, cannotCross("the reply", cause));
+    }
+  }
+
+  /** The link is gone, and with it every caller and watcher. */
+  close(): void {
+    const why = `The link to ${this.#session.peer.name} was lost`;
+    for (const reply of this.#replies.values()) {
+      reply.abandon("unreachable", why);
+    }
+    this.#replies.clear();
+    for (const id of this.#watches.keys()) this.#unwatch(id);
+  }
+
+  #envelope(message: Message): void {
+    const [op, id, to, method, args, from, priority] = message;
+    const { system, peer } = this.#session;
+    const envelope = new Envelope(
+      ENVELOPE_OPS[op],
+      methodAt(this.#table, method),
+      args as unknown[],
+      from === NO_SENDER ? null : this.#targetAt(from),
+      null,
+      PRIORITIES[typeof priority === "number" ? priority : -1],
+    );
+    const target = this.#local(this.#targetAt(to));
+    if (!isWellFormed(envelope, id) || this.#replies.has(id)) throw malformed();
+    if (id !== NO_REPLY) {
+      const reply = envelope.reply = new RemoteReply(this, id, peer.name);
+      this.#replies.set(id, reply);
+    }
+    try {
+      raise(system, args);
+      if (op >= FIRST_CONTROL_OP) checkControl(envelope);
+    } catch (error) {
+      return bounce(target, envelope, "invalid-message", describe(error));
+    }
+    target.deliver(envelope);
+    // A kill takes effect at once, and so can free a path.
+    if (envelope.kind === "kill") this.#targets = [];
+  }
+
+  #targetAt(index: unknown): Target {
+    const known = typeof index === "number" ? this.#targets[index] : undefined;
+    if (known !== undefined) return known;
+    const { system } = this.#session;
+    const address = addressAt(this.#table, index);
+    return this.#targets[index as number] = system.find(address) ??
+      system.locate(address);
+  }
+
+  /** A peer's message is for this node, which passes on none. */
+  #local(target: Target): Target {
+    const { system } = this.#session;
+    const { address } = target;
+    return address.node === system.name ? target : new Locator(system, address);
+  }
+
+  #watch(id: number, wire: unknown): void {
+    if (id === NO_REPLY || this.#watches.has(id)) throw malformed();
+    const target = new Locator(this.#session.system, addressFromWire(wire));
+    let ended = false;
+    const cancel = target.watch((exit) => {
+      ended = true;
+      this.#watches.delete(id);
+      this.#sendDown(id, exit);
+    });
+    if (!ended) this.#watches.set(id, cancel);
+  }
+
+  #unwatch(id: number): void {
+    this.#watches.get(id)?.();
+    this.#watches.delete(id);
+  }
+
+  #sendDown(id: number, exit: Exit): void {
+    const { lowering } = this.#session;
+    let value: unknown;
+    try {
+      value = lowering.lower(exit);
+    } catch {
+      // A notice is never dropped: it goes without its details.
+      value = lowering.lower({ reason: exit.reason.slice(0, 255) });
+    }
+    this.#session.post([Op.down, id, value], lowering.size);
+  }
+
+  #failReply(id: number, [code, why]: Obstacle): void {
+    const { lowering } = this.#session;
+    const error = new ActorError(`Cannot answer: ${why.slice(0, 1000)}`, {
+      code,
+    });
+    this.#session.post([Op.reject, id, lowering.lower(error)], lowering.size);
+  }
+}
+
+const FIRST_CONTROL_OP = ENVELOPE_OPS.indexOf("ready");
+
+function isWellFormed(envelope: Envelope, id: number): boolean {
+  const { kind, args, priority } = envelope;
+  const oneWay = kind === "tell" || kind === "kill" || kind === "exit";
+  return Array.isArray(args) && priority !== undefined &&
+    oneWay === (id === NO_REPLY);
+}
+
+function checkControl({ kind, args: [first], sender }: Envelope): void {
+  const fits = kind === "stop"
+    ? first === undefined || (typeof first === "number" && first >= 0)
+    : kind !== "exit" ||
+      (sender !== null && typeof (first as Exit)?.reason === "string");
+  if (!fits) throw new Error("its argument is malformed");
+}

@@ -1,0 +1,157 @@
+import {
+  type Address,
+  describe,
+  type Envelope,
+  PRIORITIES,
+} from "../actor/mod.ts";
+import {
+  type Batch,
+  ENVELOPE_OPS,
+  type Message,
+  NO_REPLY,
+  NO_SENDER,
+} from "./batch.ts";
+import type { Codec } from "./codec.ts";
+import type { Parcel } from "./link.ts";
+import { addressToWire, CannotCross, tooLarge } from "./values.ts";
+
+/**
+ * A batch is encoded when its estimate reaches this. An estimate is at least a
+ * ninth of the truth, so a batch of several messages fits the smallest frame.
+ */
+const BATCH_SIZE = 12 * 1024;
+/** The estimate for a message without its values. */
+export const MESSAGE_SIZE = 8;
+
+/** Gets a message that will never be written. */
+export type OnUnsent = (
+  table: unknown[],
+  message: Message,
+  cause: CannotCross,
+) => void;
+
+/**
+ * What waits to be written to one peer. Messages gather in an open batch, and
+ * a full batch is encoded at once, so a backlog is held, and measured, as bytes.
+ */
+export class Outbox {
+  readonly #codec: Codec;
+  readonly #maxBatchBytes: number;
+  readonly #onUnsent: OnUnsent;
+  #open: Batch = [[]];
+  #openSize = 0;
+  readonly #indexes = new Map<Address | string, number>();
+  readonly #parcels: Parcel[] = [];
+  #parcelBytes = 0;
+
+  constructor(codec: Codec, maxBatchBytes: number, onUnsent: OnUnsent) {
+    this.#codec = codec;
+    this.#maxBatchBytes = maxBatchBytes;
+    this.#onUnsent = onUnsent;
+  }
+
+  get bytes(): number {
+    return this.#parcelBytes + this.#openSize;
+  }
+
+  /** `args` is lowered, and `size` is its estimate. */
+  addEnvelope(
+    id: number,
+    to: Address,
+    { kind, method, sender, priority }: Envelope,
+    args: unknown,
+    size: number,
+  ): void {
+    if (size > BATCH_SIZE) this.#close();
+    this.#push([
+      ENVELOPE_OPS.indexOf(kind),
+      id,
+      this.#indexOf(to),
+      this.#indexOf(method),
+      args,
+      sender === null ? NO_SENDER : this.#indexOf(sender.address),
+      PRIORITIES.indexOf(priority),
+    ], size);
+  }
+
+  add(message: Message, size = 0): void {
+    if (size > BATCH_SIZE) this.#close();
+    this.#push(message, size);
+  }
+
+  next(): Parcel | undefined {
+    while (this.#parcels.length === 0 && this.#open.length > 1) this.#close();
+    const parcel = this.#parcels.shift();
+    this.#parcelBytes -= parcel?.bytes.length ?? 0;
+    return parcel;
+  }
+
+  /** Empties it, and gives back what was never written. */
+  *unsent(): Generator<Batch> {
+    for (const { bytes } of this.#parcels.splice(0)) {
+      yield this.#codec.decode(bytes) as Batch;
+    }
+    yield this.#takeOpen();
+  }
+
+  #push(message: Message, size: number): void {
+    this.#open.push(message);
+    this.#openSize += MESSAGE_SIZE + size;
+    if (this.#openSize >= BATCH_SIZE) this.#close();
+  }
+
+  #indexOf(entry: Address | string): number {
+    let index = this.#indexes.get(entry);
+    if (index !== undefined) return index;
+    const text = typeof entry === "string";
+    index = this.#open[0].push(text ? entry : addressToWire(entry)) - 1;
+    this.#openSize += text ? entry.length : entry.path.length + 16;
+    this.#indexes.set(entry, index);
+    return index;
+  }
+
+  #takeOpen(): Batch {
+    const batch = this.#open;
+    this.#open = [[]];
+    this.#openSize = 0;
+    this.#indexes.clear();
+    return batch;
+  }
+
+  #close(): void {
+    if (this.#open.length === 1) return;
+    const batch = this.#takeOpen();
+    const cause = this.#encode(batch);
+    if (cause === undefined) return;
+    // One message must not fail its neighbours. Failures are reported last,
+    // since a report can add messages, which must not overtake these.
+    const [table, ...messages] = batch;
+    const causes = messages.length === 1
+      ? [cause]
+      : messages.map((message) => this.#encode([table, message]));
+    causes.forEach((cause, at) => {
+      if (cause) this.#onUnsent(table, messages[at], cause);
+    });
+  }
+
+  /** Queues the batch, or returns why it cannot go. */
+  #encode(batch: Batch): CannotCross | undefined {
+    let bytes: Uint8Array;
+    try {
+      bytes = this.#codec.encode(batch);
+    } catch (error) {
+      const what = `a value that the codec refused (${describe(error)})`;
+      return new CannotCross("unencodable", what);
+    }
+    if (bytes.length > this.#maxBatchBytes) {
+      return tooLarge(this.#maxBatchBytes);
+    }
+    let tells = 0;
+    for (let at = 1; at < batch.length; at++) {
+      if (batch[at][1] === NO_REPLY) tells++;
+    }
+    this.#parcels.push({ bytes, tells });
+    this.#parcelBytes += bytes.length;
+    return undefined;
+  }
+}

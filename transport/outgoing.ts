@@ -1,0 +1,197 @@
+import {
+  ActorError,
+  addressKey,
+  bounce,
+  type Cancel,
+  describe,
+  Envelope,
+  type Exit,
+  failure,
+  nothingToCancel,
+  PRIORITIES,
+  STALE,
+  type Target,
+  whenAbandoned,
+} from "../actor/mod.ts";
+import {
+  addressAt,
+  ENVELOPE_OPS,
+  type Message,
+  methodAt,
+  NO_REPLY,
+  NO_SENDER,
+  Op,
+} from "./batch.ts";
+import { cannotCross, type Obstacle } from "./crossing.ts";
+import type { Session } from "./session.ts";
+import { addressToWire, raise } from "./values.ts";
+
+interface Pending {
+  readonly target: Target;
+  readonly envelope: Envelope;
+}
+
+/** One watch on the wire, for however many watchers here. */
+interface Watch {
+  readonly id: number;
+  readonly key: string;
+  readonly watchers: Set<(exit: Exit) => void>;
+}
+
+/** What this node has sent to a peer, and still expects an answer to. */
+export class Outgoing {
+  readonly #session: Session;
+  readonly #calls = new Map<number, Pending>();
+  readonly #watches = new Map<number, Watch>();
+  readonly #watchesByKey = new Map<string, Watch>();
+  #lastId = NO_REPLY;
+
+  constructor(session: Session) {
+    this.#session = session;
+  }
+
+  deliver(target: Target, envelope: Envelope): void {
+    const session = this.#session;
+    const { reply } = envelope;
+    if (reply?.settled) return;
+    if (this.#isStale(target)) {
+      return bounce(target, envelope, "stale-ref", STALE);
+    }
+    let args: unknown;
+    try {
+      args = session.lowering.lower(envelope.args);
+    } catch (error) {
+      return bounce(target, envelope, ...cannotCross("args", error));
+    }
+    const { size } = session.lowering;
+    const obstacle = session.obstacleTo(size);
+    if (obstacle !== undefined) return bounce(target, envelope, ...obstacle);
+
+    const id = reply === null ? NO_REPLY : ++this.#lastId;
+    if (reply !== null) {
+      if (reply.progress === "queued") reply.progress = "sent";
+      this.#calls.set(id, { target, envelope });
+      whenAbandoned(reply, () => {
+        if (this.#calls.delete(id)) session.post([Op.cancel, id]);
+      });
+    }
+    session.outbox.addEnvelope(id, target.address, envelope, args, size);
+    session.link.wake();
+  }
+
+  watch(target: Target, notify: (exit: Exit) => void): Cancel {
+    if (this.#isStale(target)) {
+      notify({ reason: "stale-ref" });
+      return nothingToCancel;
+    }
+    const { address } = target;
+    const key = addressKey(address);
+    const shared = this.#watchesByKey.get(key);
+    const watch = shared ?? { id: ++this.#lastId, key, watchers: new Set() };
+    watch.watchers.add(notify);
+    if (shared === undefined) {
+      this.#watches.set(watch.id, watch);
+      this.#watchesByKey.set(key, watch);
+      const message: Message = [Op.watch, watch.id, addressToWire(address)];
+      this.#session.post(message, key.length);
+    }
+    return () => {
+      watch.watchers.delete(notify);
+      if (watch.watchers.size > 0 || !this.#forget(watch)) return;
+      this.#session.post([Op.unwatch, watch.id]);
+    };
+  }
+
+  /** Takes a `resolve`, a `reject` or a `down`. One that comes too late is dropped. */
+  answered([op, id, value]: Message): void {
+    if (op === Op.down) return this.#down(id, value);
+    const pending = this.#takeCall(id);
+    if (pending === undefined) return;
+    const { target, envelope } = pending;
+    const reply = envelope.reply!;
+    let outcome: unknown;
+    try {
+      outcome = raise(this.#session.system, value);
+    } catch (error) {
+      const why = `the reply cannot be read: ${describe(error)}`;
+      return reply.reject(failure(target, envelope, "invalid-message", why));
+    }
+    if (op === Op.resolve) return reply.resolve(outcome);
+    if (!(outcome instanceof ActorError)) return reply.reject(outcome);
+    const { message, code, safeToRetry, cause } = outcome;
+    reply.reject(
+      new ActorError(`${message} (on ${this.#session.peer.name})`, {
+        code,
+        // A forwarded ask has run here, whatever became of it there.
+        safeToRetry: safeToRetry === true && reply.progress !== "ran",
+        cause,
+      }),
+    );
+  }
+
+  /** Fails an envelope that was queued and will never be written. */
+  unsent(table: unknown[], message: Message, obstacle: Obstacle): void {
+    const [op, id, to, method, args, from] = message;
+    if (id !== NO_REPLY) {
+      const pending = this.#takeCall(id);
+      if (pending === undefined) return;
+      const reply = pending.envelope.reply!;
+      if (reply.progress === "sent") reply.progress = "queued";
+      return bounce(pending.target, pending.envelope, ...obstacle);
+    }
+    const { system } = this.#session;
+    const envelope = new Envelope(
+      ENVELOPE_OPS[op],
+      methodAt(table, method),
+      raise(system, args) as unknown[],
+      from === NO_SENDER ? null : system.locate(addressAt(table, from)),
+      null,
+      PRIORITIES[message[6] as number],
+    );
+    bounce(system.locate(addressAt(table, to)), envelope, ...obstacle);
+  }
+
+  /** The link is gone: fails every call, and tells every watcher. */
+  close(obstacle: Obstacle): void {
+    for (const id of this.#calls.keys()) {
+      const { target, envelope } = this.#takeCall(id)!;
+      bounce(target, envelope, ...obstacle);
+    }
+    for (const watch of this.#watches.values()) {
+      this.#notify(watch, { reason: "unreachable", data: obstacle[1] });
+    }
+  }
+
+  #isStale({ address: { boot } }: Target): boolean {
+    return boot !== undefined && boot !== this.#session.peer.boot;
+  }
+
+  #takeCall(id: number): Pending | undefined {
+    const pending = this.#calls.get(id);
+    this.#calls.delete(id);
+    return pending;
+  }
+
+  #down(id: number, value: unknown): void {
+    const watch = this.#watches.get(id);
+    if (watch === undefined) return;
+    let exit: Exit | undefined;
+    try {
+      exit = raise(this.#session.system, value) as Exit;
+    } catch {
+      // That it has ended matters more than how.
+    }
+    const readable = typeof exit?.reason === "string";
+    this.#notify(watch, readable ? exit! : { reason: "invalid-message" });
+  }
+
+  #notify(watch: Watch, exit: Exit): void {
+    this.#forget(watch);
+    for (const notify of watch.watchers) notify(exit);
+  }
+
+  #forget(watch: Watch): boolean {
+    if (!this.#watches.delete(watch.id)) return false;
+    return this.#watchesByKey.delete(watch.key);
+  }
+}
