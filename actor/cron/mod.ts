@@ -1,0 +1,1 @@
+export { CronTable } from "./table.ts";
