@@ -17,12 +17,12 @@ export function call<T>(
   options: RefOptions | undefined,
 ): Promise<T> {
   const { system } = target;
-  const pending = new Call(target, kind, method, options);
+  const sender = currentActor(system);
+  const pending = new Call(sender, target, kind, method, options);
   const signal = options?.signal;
   if (signal?.aborted) {
     pending.handleEvent();
   } else {
-    const sender = currentActor(system);
     const priority = options?.priority ?? "normal";
     target.deliver(new Envelope(kind, method, args, sender, pending, priority));
   }
@@ -46,17 +46,16 @@ export class Call extends Deadline implements Reply {
   #waiting = false;
   #resolve!: (value: unknown) => void;
   #reject!: (error: unknown) => void;
-  readonly #target: Target;
   readonly #options: RefOptions | undefined;
 
   constructor(
-    target: Target,
+    readonly caller: Cell | null,
+    readonly target: Target,
     readonly kind: Kind,
     readonly method: string,
     options: RefOptions | undefined,
   ) {
     super();
-    this.#target = target;
     this.#options = options;
     this.promise = new Promise((resolve, reject) => {
       this.#resolve = resolve;
@@ -71,7 +70,7 @@ export class Call extends Deadline implements Reply {
   /** Starts the timeout, for a call that delivery did not settle. */
   wait(): void {
     this.#waiting = true;
-    this.#target.system.timers.addTimeout(this, this.#timeoutMs);
+    this.target.system.timers.addTimeout(this, this.#timeoutMs);
     this.#options?.signal?.addEventListener("abort", this);
   }
 
@@ -81,7 +80,7 @@ export class Call extends Deadline implements Reply {
 
   resolve(value: unknown): void {
     if (!this.#settle()) return;
-    const { scheduler, clock } = this.#target.system;
+    const { scheduler, clock } = this.target.system;
     if (this.#waiting || !scheduler.yielding) this.#resolve(value);
     else clock.later(() => this.#resolve(value));
   }
@@ -91,14 +90,14 @@ export class Call extends Deadline implements Reply {
     // An ask that nobody awaits must not take the process down.
     this.promise.catch(() => {});
     if (this.#waiting) this.#reject(error);
-    else this.#target.system.clock.later(() => this.#reject(error));
+    else this.target.system.clock.later(() => this.#reject(error));
   }
 
   /** Fails it on the caller's side, and tells whoever holds the message. */
   abandon(code: ErrorCode, why: string, cause?: unknown): void {
     if (this.settled) return;
     const message = { kind: this.kind, method: this.method, reply: this };
-    const error: ActorError = failure(this.#target, message, code, why, cause);
+    const error: ActorError = failure(this.target, message, code, why, cause);
     this.reject(error);
     this.onAbandon?.(error);
   }
@@ -121,7 +120,7 @@ export class Call extends Deadline implements Reply {
     if (this.settled) return false;
     this.settled = true;
     if (this.#waiting) {
-      this.#target.system.timers.remove(this);
+      this.target.system.timers.remove(this);
       this.#options?.signal?.removeEventListener("abort", this);
     }
     return true;

@@ -5,11 +5,13 @@ import type { Exit } from "./exit.ts";
 import type { Logger } from "./log/types.ts";
 import type { Alias } from "./names.ts";
 import type { NodeHandle, RemoteNode } from "./node_handle.ts";
+import type { Group, GroupOptions, Pool, PoolOptions } from "./pool/public.ts";
+import type { Publisher, Topic, TopicOptions } from "./topic/public.ts";
 import type { Ref, SelfRef } from "./ref_types.ts";
 import type { Spawning, SpawnOptions } from "./spawn.ts";
 
-/** What can be watched or linked to: an actor, a name or an alias by its ref, or a whole node. */
-export type Watchable = Ref | RemoteNode;
+/** What can be watched or linked to: an actor, a name or an alias by its ref, a topic, or a whole node. */
+export type Watchable = Ref | RemoteNode | Pick<Topic<unknown>, "kind">;
 
 /**
  * `this.ctx`: an actor's view of the world, usable from its constructor on.
@@ -38,6 +40,15 @@ export interface Context<A = unknown> {
     Class: ActorClass<B, Args>,
     ...options: Spawning<SpawnOptions, Args>
   ): Ref<B>;
+  /** Starts a child that spreads its messages over workers of one class. */
+  pool<B extends Actor, Args extends unknown[]>(
+    Class: ActorClass<B, Args>,
+    ...options: Spawning<PoolOptions, Args>
+  ): Pool<B>;
+  /** Starts a child that spreads its messages over actors that exist already, on any node. */
+  group<B>(refs: readonly Ref<B>[], options?: GroupOptions): Group<B>;
+  /** Opens a topic that this actor owns, and returns the right to publish to it. */
+  openTopic<T>(name: string, options?: TopicOptions): Publisher<T>;
   /** Ends this actor after the running turn. Queued messages fail with `no-actor`. */
   stop(exit?: Exit): void;
 

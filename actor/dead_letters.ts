@@ -42,6 +42,11 @@ export class DeadLetters {
     return () => void this.#listeners.delete(own);
   }
 
+  /** Drops every listener. */
+  clear(): void {
+    this.#listeners.clear();
+  }
+
   report(
     target: Target,
     { method, args, sender }: Envelope,

@@ -15,6 +15,10 @@ import { Queue } from "./mailbox.ts";
 import { Monitors } from "./monitors.ts";
 import { type Alias, makeAlias } from "./names.ts";
 import type { NodeHandle } from "./node_handle.ts";
+import { createGroup, createPool } from "./pool/mod.ts";
+import type { Group, GroupOptions, Pool, PoolOptions } from "./pool/public.ts";
+import { openTopic } from "./topic/mod.ts";
+import type { Publisher, TopicOptions } from "./topic/public.ts";
 import { targetOf } from "./ref.ts";
 import type { Ref, SelfRef } from "./ref_types.ts";
 import { spawn, type SpawnRequest } from "./spawn.ts";
@@ -102,6 +106,21 @@ export class Life implements Context {
   spawn<B>(Class: unknown, options?: SpawnRequest): Ref<B> {
     this.checkAlive("spawn a child");
     return spawn(this.cell, Class, options).ref as Ref<B>;
+  }
+
+  pool<B>(Class: unknown, options?: PoolOptions): Pool<B> {
+    this.checkAlive("start a pool");
+    return createPool(this.cell, Class, options);
+  }
+
+  group<B>(refs: readonly Ref<B>[], options?: GroupOptions): Group<B> {
+    this.checkAlive("start a group");
+    return createGroup(this.cell, refs, options);
+  }
+
+  openTopic<T>(name: string, options?: TopicOptions): Publisher<T> {
+    this.checkAlive("open a topic");
+    return openTopic(this, name, options);
   }
 
   stop(exit: Exit = NORMAL): void {

@@ -41,7 +41,7 @@ export interface Ending {
 export function start(cell: Cell): void {
   const life = cell.life = new Life(cell);
   cell.status = "starting";
-  birth.context = cell.system.tap?.context(life) ?? life;
+  birth.context = cell.system.tap?.context?.(life) ?? life;
   stack.running = cell;
   let failed: { error: unknown } | undefined;
   try {
@@ -91,9 +91,15 @@ export function restart(cell: Cell, delayMs = 0): void {
 }
 
 /** The running instance threw in `where`, or is blamed for `error`. */
-export function crash(cell: Cell, error: unknown, where: string): void {
+export function crash(
+  cell: Cell,
+  error: unknown,
+  where: string,
+  { resumable = true }: { resumable?: boolean } = {},
+): void {
   const exit: Exit = { reason: "crashed", error };
   let directive = overseerOf(cell).judge(cell, exit);
+  if (directive === "resume" && !resumable) directive = "stop";
   // Only a stop that still has messages to run is worth a restart.
   const { closing } = cell;
   if (directive === "restart" && closing?.final && cell.mailbox.size === 0) {
@@ -180,8 +186,9 @@ function beginEnding(
 function stopChildren(cell: Cell, ending: Ending): void {
   if (cell.ending !== ending) return;
   if (cell.lastChild === null) return runOnStop(cell, ending);
-  // A parent's deadline covers its children, but a supervisor has none of its own.
-  const fallbackMs = cell.life?.stopChildren ? STOP_TIMEOUT_MS : Infinity;
+  // A parent's deadline covers its children, unless it has none, as a supervisor.
+  const covered = cell.extras?.stopTimeoutMs !== Infinity;
+  const fallbackMs = covered ? Infinity : STOP_TIMEOUT_MS;
   for (const child of cell.children()) {
     const timeoutMs = child.extras?.stopTimeoutMs ?? fallbackMs;
     stop(child, { exit: SHUTDOWN, drain: true, final: true }, timeoutMs);

@@ -2,6 +2,8 @@
 export * from "./public.ts";
 
 // What the folders above build on.
+export { ApplicationTable } from "./application/mod.ts";
+export { createGroup, createPool } from "./pool/mod.ts";
 export { Cell } from "./cell.ts";
 export {
   checkChoice,
@@ -38,6 +40,8 @@ export type {
   Random,
 } from "./platform.ts";
 export { ActorRef, PRIORITIES, targetOf } from "./ref.ts";
+export { describeStraggler, stragglers } from "./reports.ts";
+export { currentActor } from "./tracing.ts";
 export { spawn, type SpawnRequest } from "./spawn.ts";
 export { backoffMs } from "./supervision.ts";
 export { blameActor, System, type Tap } from "./system.ts";

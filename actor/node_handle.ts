@@ -1,5 +1,8 @@
 import { call } from "./call.ts";
 import { checkKeys, invalid } from "./check.ts";
+import type { Cron } from "./cron/public.ts";
+import { topicAt } from "./topic/mod.ts";
+import type { Topic } from "./topic/public.ts";
 import { Handle } from "./handle.ts";
 import { type Names, NameTable } from "./names.ts";
 import type { Ref } from "./ref_types.ts";
@@ -17,10 +20,14 @@ export interface NodeHandle {
   readonly name: string;
   /** Its registered names. */
   readonly names: Names;
+  /** Its scheduled jobs. */
+  readonly cron: Cron;
   /** Values that all of its actors share. They stay in memory, on this node. */
   readonly store: Map<string, unknown>;
   /** A ref to whichever actor is at `path`, such as `/user/counter`, when each message is sent. */
   lookup<A>(path: string): Ref<A>;
+  /** The topic of that name on this node, to subscribe to. */
+  topic<T>(name: string): Topic<T>;
   /** Another node, by name. Nothing is sent until it is used. */
   remote(name: string): RemoteNode;
 }
@@ -31,6 +38,8 @@ export interface RemoteNode {
   readonly name: string;
   /** A ref to whichever actor is at `path` there when each message arrives. */
   lookup<A>(path: string): Ref<A>;
+  /** The topic of that name there, to subscribe to. */
+  topic<T>(name: string): Topic<T>;
   /** Spawns what that node has allowed under the name `type`. */
   spawn<A>(type: string, options?: RemoteSpawnOptions): Promise<Ref<A>>;
 }
@@ -65,6 +74,10 @@ class NodeByName extends Handle implements RemoteNode {
     return this.#locate(path).ref as Ref<A>;
   }
 
+  topic<T>(name: string): Topic<T> {
+    return topicAt(Handle.targetOf(this).system, this.name, name);
+  }
+
   spawn<A>(type: string, options: RemoteSpawnOptions = {}): Promise<Ref<A>> {
     checkKeys(`spawn on ${this.name}`, options, REMOTE_SPAWN_KEYS);
     const spawner = this.#locate(Spawner.PATH);
@@ -80,17 +93,23 @@ export class LocalHandle implements NodeHandle {
   readonly name: string;
   readonly names: Names;
   readonly store: Map<string, unknown>;
+  readonly cron: Cron;
   readonly #system: System;
 
   constructor(system: System) {
     this.#system = system;
     this.name = system.name;
     this.store = system.store;
+    this.cron = system.cron;
     this.names = new NameTable(system);
   }
 
   lookup<A>(path: string): Ref<A> {
     return locate(this.#system, this.name, path).ref as Ref<A>;
+  }
+
+  topic<T>(name: string): Topic<T> {
+    return topicAt(this.#system, this.name, name);
   }
 
   remote(name: string): RemoteNode {

@@ -45,6 +45,6 @@ export interface Platform {
   readonly clock: Clock;
   readonly random: Random;
   readonly asyncContext: AsyncContext<unknown>;
-  /** If set, it chooses which runnable actor goes next, turn by turn. */
-  readonly shuffle?: Random;
+  /** If set, it chooses before each turn which of the `count` runnable actors goes next. */
+  readonly shuffle?: (count: number) => number;
 }

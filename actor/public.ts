@@ -25,3 +25,8 @@ export type {
   Directive,
   SupervisionOptions,
 } from "./supervision.ts";
+export * from "./application/public.ts";
+export * from "./cron/public.ts";
+export * from "./pool/public.ts";
+export * from "./supervisor/public.ts";
+export * from "./topic/public.ts";

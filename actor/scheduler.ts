@@ -96,7 +96,7 @@ export class Scheduler {
 
   #takeAny(): Runnable {
     const ring = this.#ring;
-    const offset = Math.floor(this.#platform.shuffle!.next() * this.#size);
+    const offset = this.#platform.shuffle!(this.#size);
     const at = (this.#head + offset) & (ring.length - 1);
     [ring[at], ring[this.#head]] = [ring[this.#head], ring[at]];
     return this.#take();

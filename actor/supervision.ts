@@ -74,20 +74,26 @@ const DIRECTIVES: readonly Directive[] = [
 /** Counts events in a sliding window. */
 export class Budget {
   #times: number[] = [];
+  /** Where the window begins in `#times`. */
+  #first = 0;
 
   constructor(readonly max: number, readonly withinMs: number) {}
 
   /** How many were in the window when last spent from. */
   get spent(): number {
-    return this.#times.length;
+    return this.#times.length - this.#first;
   }
 
   /** Counts one more, unless that would pass the limit. */
   spend(now: number): boolean {
     // Without a limit the count only feeds a back-off, which has long levelled off by 64.
-    const kept = this.max === Infinity ? this.#times.slice(-64) : this.#times;
-    this.#times = kept.filter((time) => now - time < this.withinMs);
-    if (this.#times.length >= this.max) return false;
+    if (this.max === Infinity && this.spent > 64) this.#first++;
+    while (now - this.#times[this.#first] >= this.withinMs) this.#first++;
+    if (this.#first > this.spent) {
+      this.#times = this.#times.slice(this.#first);
+      this.#first = 0;
+    }
+    if (this.spent >= this.max) return false;
     this.#times.push(now);
     return true;
   }

@@ -1,15 +1,17 @@
 import { Actor } from "./actor.ts";
 import { Behaviour } from "./behaviour.ts";
+import { Call } from "./call.ts";
 import { Cell } from "./cell.ts";
+import { CronTable } from "./cron/mod.ts";
 import { DeadLetters } from "./dead_letters.ts";
 import { Deadlocks } from "./deadlock.ts";
 import { NobodyWaits } from "./deferred.ts";
 import { envLayer } from "./env.ts";
 import type { Envelope } from "./envelope.ts";
 import { ActorError, describe } from "./errors.ts";
-import { SHUTDOWN } from "./exit.ts";
+import { KILLED, SHUTDOWN } from "./exit.ts";
 import type { Life } from "./life.ts";
-import { crash, stop } from "./lifecycle.ts";
+import { crash, kill, stop } from "./lifecycle.ts";
 import { Locator } from "./locator.ts";
 import { NodeLog } from "./log/logger.ts";
 import { LogThrottle } from "./log/throttle.ts";
@@ -39,7 +41,7 @@ export interface Tap {
   /** Sees each envelope that reaches a cell, and may change it. True means that it dealt with it. */
   intercept(cell: Cell, envelope: Envelope): boolean;
   /** What the instance gets as `ctx`. */
-  context(life: Life): object;
+  context?(life: Life): object;
 }
 
 /** How long a node that stops waits for its log sinks to flush. */
@@ -66,6 +68,7 @@ export class System {
   /** The paths outside the tree. */
   readonly routes: Map<string, Route> = new Map();
   readonly store: Map<string, unknown> = new Map();
+  readonly cron: CronTable;
   readonly spawner: Spawner;
   readonly handle: NodeHandle;
   readonly root: Cell;
@@ -100,6 +103,7 @@ export class System {
     this.timers = new Timers(clock, onBug);
     this.scheduler = new Scheduler(platform, onBug);
     this.deadlocks = new Deadlocks(clock);
+    this.cron = new CronTable(this);
     this.handle = new LocalHandle(this);
     this.spawner = new Spawner(this);
     new NobodyWaits(this, NobodyWaits.PATH);
@@ -176,6 +180,24 @@ export class System {
       guardian.watch(() => resolve());
       stop(guardian, { exit: SHUTDOWN, drain: true, final: true }, timeoutMs);
     });
+  }
+
+  /** The asks and other calls made from this node that still wait. */
+  calls(): Call[] {
+    return this.timers.pending().filter((entry) => entry instanceof Call);
+  }
+
+  /**
+   * For a simulated crash. Every actor is killed, and none of its code hears of
+   * it through a hook, a listener or a call that it is waiting for.
+   */
+  halt(): void {
+    this.log.level = "off";
+    this.deadLetters.clear();
+    for (const call of this.calls()) {
+      if (call.caller?.system === this) call.settled = true;
+    }
+    kill(this.root, KILLED);
   }
 
   /** Ends all that is left once the actors have stopped. */

@@ -58,9 +58,9 @@ export class Timers {
     this.#onError = onError;
   }
 
-  /** How many deadlines are pending. */
-  get size(): number {
-    return this.#heap.length + this.#fresh.length;
+  /** Every deadline that is pending, in no order. */
+  pending(): Deadline[] {
+    return [...this.#heap, ...this.#fresh];
   }
 
   /** Monotonic milliseconds. */

@@ -7,6 +7,8 @@ import type { Envelope, Reply } from "./envelope.ts";
 import type { Life } from "./life.ts";
 import type { System } from "./system.ts";
 
+type Traced = Pick<System, "asyncContext">;
+
 /** What a turn needs only if it waits or looks at itself. Most turns never get one. */
 export class Turn {
   /** The calls that it made to local actors, settled ones included. */
@@ -31,13 +33,13 @@ export class Turn {
 export const stack: { running: Cell | null } = { running: null };
 
 /** The turn that the async context follows. Log sinks run under a value that is none. */
-export function tracedTurn(system: System): Turn | undefined {
+export function tracedTurn(system: Traced): Turn | undefined {
   const value = system.asyncContext.get();
   return value instanceof Turn ? value : undefined;
 }
 
 /** The actor to name as the sender of a message. */
-export function currentActor(system: System): Cell | null {
+export function currentActor(system: Traced): Cell | null {
   return stack.running ?? tracedTurn(system)?.life.cell ?? null;
 }
 

@@ -2,10 +2,15 @@ import type {
   Actor,
   ActorClass,
   AllowSpawnOptions,
+  Applications,
   DeadLetter,
+  Group,
+  GroupOptions,
   Logger,
   LogThreshold,
   NodeHandle,
+  Pool,
+  PoolOptions,
   Ref,
   Spawning,
   SpawnOptions,
@@ -20,6 +25,8 @@ export interface Node extends NodeHandle, AsyncDisposable {
   readonly address: string;
   /** Its view of the cluster. */
   readonly cluster: Cluster;
+  /** Its applications: named groups of actors that start and stop in order. */
+  readonly applications: Applications;
   /** Its log. */
   readonly log: Logger;
   /** Resolves once it has stopped. */
@@ -30,6 +37,13 @@ export interface Node extends NodeHandle, AsyncDisposable {
     Class: ActorClass<A, Args>,
     ...options: Spawning<SpawnOptions, Args>
   ): Ref<A>;
+  /** Starts an actor that spreads its messages over workers of one class. */
+  pool<A extends Actor, Args extends unknown[]>(
+    Class: ActorClass<A, Args>,
+    ...options: Spawning<PoolOptions, Args>
+  ): Pool<A>;
+  /** Starts an actor that spreads its messages over actors that exist already, on any node. */
+  group<A>(refs: readonly Ref<A>[], options?: GroupOptions): Group<A>;
   /** Lets other nodes spawn `Class` here, under the name `type`. Returns the way to forbid it again. */
   allowSpawn(
     type: string,

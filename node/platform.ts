@@ -14,7 +14,7 @@ const storage = new AsyncLocalStorage<unknown>();
 let listening = false;
 
 /** One for the process, as actors of several nodes can share a stack. */
-export const asyncContext: AsyncContext<unknown> = {
+const asyncContext: AsyncContext<unknown> = {
   run(value, task) {
     if (!listening) listenForRejections();
     return storage.run(value, task);

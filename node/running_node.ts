@@ -1,12 +1,19 @@
 import {
   type AllowSpawnOptions,
+  ApplicationTable,
   type Cancel,
   checkKeys,
   checkMs,
+  createGroup,
+  createPool,
   type DeadLetter,
+  type Group,
+  type GroupOptions,
   LocalHandle,
   type Logger,
   type LogThreshold,
+  type Pool,
+  type PoolOptions,
   type Ref,
   requireLocalCell,
   type SpawnRequest,
@@ -26,6 +33,7 @@ export interface Internals extends Networking {
 }
 
 export class RunningNode extends LocalHandle implements Node {
+  readonly applications: ApplicationTable;
   readonly cluster: Cluster;
   readonly log: Logger;
   readonly closed: Promise<void>;
@@ -39,6 +47,7 @@ export class RunningNode extends LocalHandle implements Node {
     this.#parts = parts;
     this.#replicator = startReplicator(parts.system, parts.membership);
     this.cluster = clusterOf(parts.membership);
+    this.applications = new ApplicationTable(parts.system, () => this.stop());
     this.log = parts.system.log;
     this.closed = this.#closed.promise;
   }
@@ -54,6 +63,18 @@ export class RunningNode extends LocalHandle implements Node {
 
   spawn<A>(Class: unknown, options?: SpawnRequest): Ref<A> {
     return this.#parts.system.spawn(Class, options).ref as Ref<A>;
+  }
+
+  pool<A>(Class: unknown, options?: PoolOptions): Pool<A> {
+    const { system } = this.#parts;
+    system.checkRunning("start a pool");
+    return createPool(system.user, Class, options);
+  }
+
+  group<A>(refs: readonly Ref<A>[], options?: GroupOptions): Group<A> {
+    const { system } = this.#parts;
+    system.checkRunning("start a group");
+    return createGroup(system.user, refs, options);
   }
 
   allowSpawn(
@@ -81,11 +102,10 @@ export class RunningNode extends LocalHandle implements Node {
     checkKeys("stop the node", options, ["timeoutMs"]);
     checkMs("stop the node", "timeoutMs", options.timeoutMs);
     const { system } = this.#parts;
+    system.cron.close();
     // A second call can bring the deadline forward.
-    const actors = system.stop(
-      system.user,
-      options.timeoutMs ?? STOP_TIMEOUT_MS,
-    );
+    const timeoutMs = options.timeoutMs ?? STOP_TIMEOUT_MS;
+    const actors = system.stop(system.user, timeoutMs);
     if (!this.#stopping) this.#closed.resolve(actors.then(() => this.#close()));
     this.#stopping = true;
     return this.closed;

@@ -32,7 +32,7 @@ export interface World {
   readonly network: Network;
   readonly tap?: Tap;
   /** Gets the node once it is whole, before it joins a cluster or takes a message. */
-  readonly onBoot?: (node: Node) => unknown;
+  readonly onBoot?: (node: Node) => void;
 }
 
 export async function bootNode(
@@ -49,9 +49,7 @@ export async function bootNode(
       throw error;
     });
   const node = new RunningNode({ system, ...networking });
-  await Promise.all([
-    onBoot?.(node),
-    networking.membership.join(options.seeds ?? []),
-  ]);
+  onBoot?.(node);
+  await networking.membership.join(options.seeds ?? []);
   return node;
 }

@@ -12,3 +12,4 @@ export { type LinkOptions, linkSettings } from "./settings.ts";
 export { Transport } from "./transport.ts";
 export { cannotCross } from "./crossing.ts";
 export { Lowering, raise } from "./values.ts";
+export { type Medium, MemoryNetwork } from "./memory.ts";

@@ -1,0 +1,134 @@
+import {
+  checkChoice,
+  checkCount,
+  checkKeys,
+  checkMs,
+  invalid,
+} from "../actor/mod.ts";
+import type { SeededRandom } from "./seeded_random.ts";
+import type { Skew } from "./virtual_clock.ts";
+import type { NetworkConditions } from "./weather.ts";
+
+/**
+ * Something that goes wrong `atMs` after the first `sim.cluster` has formed,
+ * and is put right `forMs` later: a partition heals, a crashed node restarts.
+ */
+export type Fault =
+  & { readonly atMs: number }
+  & (
+    | { readonly kind: "reset"; readonly node: string }
+    | { readonly forMs: number }
+      & (
+        | { readonly kind: "crash" | "pause"; readonly node: string }
+        | { readonly kind: "skew"; readonly node: string } & Skew
+        | { readonly kind: "network" } & NetworkConditions
+        | {
+          readonly kind: "partition";
+          /** They are cut off from all the others. */
+          readonly nodes: readonly string[];
+          /** Whether they still hear the others. */
+          readonly oneWay?: boolean;
+        }
+      )
+  );
+
+/** Has the seed choose the faults. */
+export interface RandomFaults {
+  /** The kinds to choose from. All by default. */
+  kinds?: readonly Fault["kind"][];
+  /** How many. 6 by default. */
+  count?: number;
+  /** All begin and end within this time. 60,000 by default. */
+  withinMs?: number;
+  /** Nodes that are never crashed or paused, such as the scenario's client. */
+  spare?: readonly string[];
+}
+
+const KINDS: readonly Fault["kind"][] = [
+  "partition",
+  "network",
+  "reset",
+  "crash",
+  "pause",
+  "skew",
+];
+
+export function checkFaults(faults: readonly Fault[] | RandomFaults): void {
+  const action = "plan faults";
+  const checkTime = (name: string, ms: unknown) => {
+    checkMs(action, name, ms);
+    if (ms === Infinity) invalid(action, name, "finite", ms);
+  };
+  if (Array.isArray(faults)) {
+    for (const fault of faults as Fault[]) {
+      checkChoice(action, "kind", fault?.kind ?? null, KINDS);
+      checkTime("atMs", fault.atMs ?? null);
+      if (fault.kind !== "reset") checkTime("forMs", fault.forMs ?? null);
+    }
+    return;
+  }
+  checkKeys(action, faults, ["kinds", "count", "withinMs", "spare"], "faults");
+  const { kinds = KINDS, count, withinMs } = faults as RandomFaults;
+  if (!kinds?.length) {
+    invalid(action, "kinds", "a list with a kind in it", kinds);
+  }
+  for (const kind of kinds) checkChoice(action, "kinds", kind, KINDS);
+  checkCount(action, "count", count, 0);
+  if (count === Infinity) invalid(action, "count", "finite", count);
+  checkTime("withinMs", withinMs);
+}
+
+/** In order of time, with round numbers, since people read them. */
+export function chooseFaults(
+  { kinds = KINDS, count = 6, withinMs = 60_000, spare = [] }: RandomFaults,
+  names: readonly string[],
+  random: SeededRandom,
+): Fault[] {
+  const mortal = names.filter((name) => !spare.includes(name));
+  const whole = (least: number, most: number) =>
+    Math.round(random.between(least, most));
+  const share = (most: number) => whole(0, most * 100) / 100;
+
+  const choose = (): Fault | undefined => {
+    const kind = random.pick(kinds);
+    // Blips and long outages find different bugs, so lengths spread over three decades.
+    const forMs = Math.ceil(withinMs / 2 * 1000 ** -(random.next() ** 2));
+    const atMs = whole(0, withinMs - forMs);
+    switch (kind) {
+      case "reset":
+        return { kind, atMs, node: random.pick(names) };
+      case "crash":
+      case "pause":
+        if (mortal.length === 0) return undefined;
+        return { kind, atMs, forMs, node: random.pick(mortal) };
+      case "skew": {
+        const skew = {
+          offsetMs: whole(-60_000, 60_000),
+          rate: whole(95, 105) / 100,
+        };
+        return { kind, atMs, forMs, node: random.pick(names), ...skew };
+      }
+      case "network":
+        return {
+          kind,
+          atMs,
+          forMs,
+          latencyMs: [1, whole(2, 200)],
+          loss: share(0.4),
+          duplication: share(0.2),
+          reordering: share(0.2),
+        };
+      case "partition": {
+        const rest = [...names];
+        const nodes = Array.from(
+          { length: whole(1, Math.max(1, names.length - 1)) },
+          () => rest.splice(rest.indexOf(random.pick(rest)), 1)[0],
+        ).sort();
+        return { kind, atMs, forMs, nodes, oneWay: random.next() < 0.25 };
+      }
+    }
+  };
+  return Array.from({ length: count }, choose)
+    .filter((fault) => fault !== undefined)
+    .sort((a, b) => a.atMs - b.atMs);
+}

@@ -1,0 +1,13 @@
+/**
+ * The test kit: one actor among fakes, whole clusters replayed from a seed,
+ * and clusters of real processes. All but the last need no permission.
+ *
+ * @module
+ */
+
+export { explore, ExploreError, type ExploreOptions } from "./explore.ts";
+export type { Fault, RandomFaults } from "./faults.ts";
+export { type Scenario, simulate, type SimulateOptions } from "./simulate.ts";
+export type { SimulatedClusterOptions, Simulation } from "./simulation.ts";
+export type { Skew } from "./virtual_clock.ts";
+export type { NetworkConditions, Traffic } from "./weather.ts";

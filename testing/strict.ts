@@ -1,0 +1,74 @@
+// Strict mode: a local message takes the trip that it would between nodes.
+
+import {
+  bounce,
+  type Cell,
+  type Envelope,
+  failure,
+  type Reply,
+  type System,
+} from "../actor/mod.ts";
+import {
+  cannotCross,
+  type Codec,
+  linkSettings,
+  Lowering,
+  msgpackCodec,
+  raise,
+} from "../transport/mod.ts";
+import type { NodeOptions } from "../node/mod.ts";
+
+export class Strictness {
+  readonly #codec: Codec;
+  readonly #lowering: Lowering;
+
+  constructor({ codec = msgpackCodec, links }: NodeOptions) {
+    this.#codec = codec;
+    this.#lowering = new Lowering(linkSettings(links).maxFrameBytes);
+  }
+
+  /** Swaps the envelope's values for copies. True means that it could not, and has bounced it. */
+  intercept(cell: Cell, envelope: Envelope): boolean {
+    const { kind, method, reply } = envelope;
+    const { system } = cell;
+    if (kind !== "tell" && kind !== "send" && kind !== "ask") return false;
+    try {
+      envelope.args = this.#copy(system, envelope.args) as unknown[];
+    } catch (error) {
+      bounce(cell, envelope, ...cannotCross("args", error));
+      return true;
+    }
+    if (kind !== "ask") return false;
+    envelope.reply = filtered(reply!, (how, outcome) => {
+      let copy: unknown;
+      try {
+        copy = this.#copy(system, outcome);
+      } catch (error) {
+        const obstacle = cannotCross("the reply", error);
+        return reply!.reject(
+          failure(cell, { kind, method, reply }, ...obstacle),
+        );
+      }
+      reply![how](copy);
+    });
+    return false;
+  }
+
+  #copy(system: System, value: unknown): unknown {
+    const bytes = this.#codec.encode(this.#lowering.lower(value));
+    return raise(system, this.#codec.decode(bytes));
+  }
+}
+
+/** Stands for `reply` in every way, but has its outcome go to `settle`. */
+export function filtered(
+  reply: Reply,
+  settle: (how: "resolve" | "reject", outcome: unknown) => void,
+): Reply {
+  return new Proxy(reply, {
+    get: (_, key) =>
+      key === "resolve" || key === "reject"
+        ? (outcome: unknown) => settle(key, outcome)
+        : Reflect.get(reply, key),
+  });
+}
