@@ -1,0 +1,2 @@
+export { createGroup } from "./group.ts";
+export { createPool } from "./pool.ts";
