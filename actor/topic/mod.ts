@@ -1,0 +1,2 @@
+export { openTopic } from "./publisher.ts";
+export { topicAt } from "./topic.ts";

@@ -1,0 +1,1 @@
+export type { Publisher, Topic, TopicOptions } from "./types.ts";
