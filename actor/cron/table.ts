@@ -146,7 +146,7 @@ function checkJob(action: string, options: CronJobOptions): void {
   const { onFailure, signal } = options;
   checkFunction(action, "action", options.action);
   if (onFailure !== undefined) {
-    targetOf(onFailure, `${action} with "onFailure"`);
+    targetOf(onFailure, action, "onFailure");
   }
   if (signal !== undefined && !(signal instanceof AbortSignal)) {
     invalid(action, "signal", "an AbortSignal", signal);
