@@ -1,0 +1,56 @@
+// What the checks share: the project's files, and a way to run Deno on them.
+
+import { fileURLToPath } from "node:url";
+
+/** The checkout, with a trailing slash. */
+export const ROOT: string = fileURLToPath(new URL("../../", import.meta.url));
+
+/** The paths, from the root, of the project's files that end in `suffix`. */
+export function filesEndingIn(suffix: string, folder = ""): string[] {
+  return [...Deno.readDirSync(ROOT + folder)]
+    .filter(({ name }) => !name.startsWith(".") && name !== "node_modules")
+    .flatMap(({ name, isDirectory }) => {
+      if (isDirectory) return filesEndingIn(suffix, `${folder}${name}/`);
+      return name.endsWith(suffix) ? [folder + name] : [];
+    })
+    .sort();
+}
+
+/** Every TypeScript file that is no test. */
+export function sourceFiles(): string[] {
+  return filesEndingIn(".ts").filter((path) => !path.endsWith("_test.ts"));
+}
+
+export function read(path: string): string {
+  return Deno.readTextFileSync(ROOT + path);
+}
+
+/** Runs Deno and returns what it printed. A failure, or a run past 2 minutes, throws with the output. */
+export async function deno(
+  args: string[],
+  options: { cwd?: string; env?: Record<string, string> } = {},
+): Promise<string> {
+  const child = new Deno.Command(Deno.execPath(), {
+    args,
+    cwd: options.cwd ?? ROOT,
+    env: { NO_COLOR: "1", ...options.env },
+    stdin: "null",
+    stdout: "piped",
+    stderr: "piped",
+  }).spawn();
+  const timer = setTimeout(() => child.kill("SIGKILL"), 120_000);
+  const { success, stdout, stderr } = await child.output();
+  clearTimeout(timer);
+  const [out, err] = [stdout, stderr].map((b) => new TextDecoder().decode(b));
+  if (success) return out;
+  throw new Error(`deno ${args.join(" ")} failed:\n${out}${err}`);
+}
+
+/** A folder outside the checkout, removed on disposal. */
+export function scratchFolder(): { path: string } & Disposable {
+  const path = Deno.makeTempDirSync({ prefix: "troupe-" });
+  return {
+    path,
+    [Symbol.dispose]: () => Deno.removeSync(path, { recursive: true }),
+  };
+}

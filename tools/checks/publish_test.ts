@@ -1,0 +1,64 @@
+import assert from "node:assert/strict";
+import { relative } from "node:path";
+import { deno, read, ROOT, scratchFolder } from "./project.ts";
+import { serveRegistry } from "./registry.ts";
+
+const { name, version } = JSON.parse(read("deno.json"));
+
+const PROGRAM = `
+import { Actor, startNode } from "jsr:${name}";
+import { jsonSink } from "jsr:${name}/log";
+import { serveObserver } from "jsr:${name}/observer";
+import { simulate } from "jsr:${name}/testing";
+
+class Counter extends Actor {
+  #count = 0;
+  add(n: number): number {
+    return this.#count += n;
+  }
+}
+
+const options = { listen: "127.0.0.1:0", secret: crypto.randomUUID(), log: jsonSink() };
+await using a = await startNode({ ...options, name: "a" });
+await using b = await startNode({ ...options, name: "b", seeds: [a.address] });
+a.spawn(Counter, { name: "counter" }).tell.add(40);
+console.log(await b.remote("a").lookup<Counter>("/user/counter").ask.add(2));
+
+const { url } = await serveObserver(a, { port: 0 });
+console.log((await (await fetch(new URL("api/cluster", url))).json()).members.length);
+console.log((await simulate({}, (sim) => sim.cluster(3))).length);
+`;
+
+async function runProgram(cwd, env = {}) {
+  await Deno.writeTextFile(`${cwd}/main.ts`, PROGRAM);
+  const args = ["run", "--check", "--allow-net=127.0.0.1", "main.ts"];
+  assert.equal(await deno(args, { cwd, env }), "42\n2\n3\n");
+}
+
+Deno.test("a two-node program runs from the published package, outside the checkout", async () => {
+  await using registry = serveRegistry(name, version);
+  using app = scratchFolder();
+  await deno(["publish", "--token=none", "--allow-dirty", "--no-provenance"], {
+    env: { JSR_URL: registry.url },
+  });
+  const paths = [...registry.files.keys()];
+  assert.ok(paths.includes("/mod.ts") && paths.includes("/LICENSE"));
+  const unwanted = /_test\.ts$|^\/(bench|docs|examples|tools)\//;
+  assert.deepEqual(paths.filter((path) => unwanted.test(path)), []);
+
+  // A cache of its own keeps the stand-in's package out of the real one, whose npm part it borrows.
+  const { npmCache } = JSON.parse(await deno(["info", "--json"]));
+  await Deno.mkdir(`${app.path}/cache`);
+  await Deno.symlink(npmCache, `${app.path}/cache/npm`, { type: "dir" });
+  await runProgram(app.path, {
+    JSR_URL: registry.url,
+    DENO_DIR: `${app.path}/cache`,
+  });
+});
+
+Deno.test("the same program runs from a clone, through links", async () => {
+  using app = scratchFolder();
+  const links = [relative(await Deno.realPath(app.path), ROOT)];
+  await Deno.writeTextFile(`${app.path}/deno.json`, JSON.stringify({ links }));
+  await runProgram(app.path);
+});
