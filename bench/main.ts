@@ -1,0 +1,102 @@
+// `deno task bench [NAME…]`: Troupe beside Erlang/OTP. docs/benchmarks.md has the method.
+
+import { fanOut, simulatedMinuteMs } from "./alone.ts";
+import { compileErlang, erlang, median, troupe } from "./sides.ts";
+
+const RUNS = 3;
+const MAX_IDLE_BYTES = 600;
+const MAX_SIMULATED_MINUTE_MS = 100;
+
+/** Each workload's size, and the least ratio to Erlang that it aims for. */
+const WORKLOADS: Record<string, [size: number, target?: number]> = {
+  tell: [2_000_000],
+  ping_pong: [2_000_000, 3],
+  ring: [2_000_000, 3],
+  ask: [500_000, 2],
+  skynet: [1_111_111, 2],
+  idle: [200_000],
+  remote_tell: [500_000, 1],
+  remote_ask: [102_400, 2],
+  remote_ask_one: [5_000],
+};
+const NAMES = [...Object.keys(WORKLOADS), "simulation", "topic"];
+
+const chosen = Deno.args.length > 0 ? Deno.args : NAMES;
+for (const name of chosen.filter((name) => !NAMES.includes(name))) {
+  console.error(`There is no workload "${name}". Use: ${NAMES.join(", ")}`);
+  Deno.exit(2);
+}
+
+const whole = (figure: number) => Math.round(figure).toLocaleString("en");
+const verdict = (target: string, met: boolean) =>
+  `${target}: ${met ? "met" : "MISS"}`;
+const row = (
+  name: string,
+  ours: string,
+  theirs: string,
+  ratio: string,
+  note: string,
+) =>
+  console.log(
+    `${name.padEnd(15)}${ours.padStart(12)}${theirs.padStart(12)}${
+      ratio.padStart(7)
+    }  ${note}`,
+  );
+
+const folder = await Deno.makeTempDir();
+try {
+  const hasErlang = await compileErlang(folder);
+  if (!hasErlang) {
+    console.log(
+      "No Erlang, so no ratios. On Debian: apt-get install erlang-base",
+    );
+  }
+  row("per second", "Troupe", "Erlang", "ratio", "target");
+  for (const name of chosen) {
+    if (name === "simulation") await reportSimulation();
+    else if (name === "topic") await reportTopic();
+    else await compare(name, hasErlang);
+  }
+} finally {
+  await Deno.remove(folder, { recursive: true });
+}
+
+async function compare(name: string, hasErlang: boolean): Promise<void> {
+  const [size, target] = WORKLOADS[name];
+  const ours = await troupe(name, size, RUNS);
+  const best = name === "idle" ? Math.min : Math.max;
+  const theirs = hasErlang && best(...await erlang(folder, name, size, RUNS));
+  const note = name === "idle"
+    ? verdict(
+      `bytes an actor, at most ${MAX_IDLE_BYTES}`,
+      ours <= MAX_IDLE_BYTES,
+    )
+    : theirs && target
+    ? verdict(`${target}×`, ours >= target * theirs)
+    : "";
+  const ratio = theirs ? `${(ours / theirs).toFixed(2)}×` : "";
+  row(name, whole(ours), theirs ? whole(theirs) : "", ratio, note);
+}
+
+async function reportSimulation(): Promise<void> {
+  const times: number[] = [];
+  for (let seed = 0; seed <= RUNS; seed++) {
+    times.push(await simulatedMinuteMs(seed));
+  }
+  const ms = median(times.slice(1));
+  const target = `a minute of five nodes, under ${MAX_SIMULATED_MINUTE_MS} ms`;
+  row(
+    "simulation",
+    `${whole(ms)} ms`,
+    "",
+    "",
+    verdict(target, ms < MAX_SIMULATED_MINUTE_MS),
+  );
+}
+
+async function reportTopic(): Promise<void> {
+  const { messages, perSecond } = await fanOut(1_000_000);
+  const target =
+    `${messages} network messages to 1,000,000 subscribers on 10 nodes`;
+  row("topic", whole(perSecond), "", "", verdict(target, messages === 10));
+}

@@ -1,0 +1,84 @@
+// Troupe's side of the benchmark: `troupe.ts WORKLOAD SIZE RUNS [SEED]`.
+// It prints one figure per run, after a run to warm up.
+
+import assert from "node:assert/strict";
+import { setImmediate } from "node:timers";
+import { defineActor, type Ref, startNode } from "@troupe/actors";
+import { Counter, Hop, Skynet } from "./actors.ts";
+
+const [name, size, runs, seed] = Deno.args;
+const n = Number(size);
+await using node = await startNode({
+  logLevel: "error",
+  ...(seed &&
+    { listen: "127.0.0.1:0", seeds: [seed], secret: Deno.env.get("SECRET") }),
+});
+const counter = seed
+  ? node.remote("server").lookup<Counter>("/user/counter")
+  : node.spawn(Counter);
+
+/** Each returns the count that its actors arrived at. */
+const workloads: Record<string, () => Promise<number>> = {
+  tell,
+  remote_tell: tell,
+  ping_pong: () => ring(2),
+  ring: () => ring(1000),
+  ask: () => ask(1),
+  remote_ask: () => ask(256),
+  remote_ask_one: () => ask(1),
+  skynet: () =>
+    new Promise((report: (actors: number) => void) => {
+      const to = node.spawn(defineActor({ report }));
+      node.spawn(Skynet, { args: [to, n - Math.floor(n / 10)] });
+    }),
+};
+
+for (let run = 0; run <= Number(runs); run++) {
+  const figure = name === "idle" ? await idleBytes() : await rate();
+  if (run > 0) console.log(figure);
+}
+
+async function rate(): Promise<number> {
+  const began = performance.now();
+  assert.equal(await workloads[name](), n);
+  return n / (performance.now() - began) * 1000;
+}
+
+async function tell(): Promise<number> {
+  for (let sent = 1; sent <= n; sent++) {
+    counter.tell.add(1);
+    // Erlang's sender is preempted while its socket drains; this one has to yield.
+    if (seed && sent % 2048 === 0) await new Promise(setImmediate);
+  }
+  return counter.with({ timeoutMs: 60_000 }).ask.take();
+}
+
+async function ask(askers: number): Promise<number> {
+  await Promise.all(Array.from({ length: askers }, async () => {
+    for (let left = n / askers; left > 0; left--) await counter.ask.add(1);
+  }));
+  return counter.ask.take();
+}
+
+function ring(length: number): Promise<number> {
+  return new Promise((done) => {
+    const hops = Array.from(
+      { length },
+      () => node.spawn(Hop, { args: [n, done] }),
+    );
+    hops.forEach((hop, at) => hop.tell.follow(hops[(at + 1) % length]));
+    hops[0].tell.pass(0);
+  });
+}
+
+async function idleBytes(): Promise<number> {
+  const heap = async () => {
+    await new Promise((resolve) => setTimeout(resolve, 50));
+    (globalThis as unknown as { gc(): void }).gc();
+    return Deno.memoryUsage().heapUsed;
+  };
+  const before = await heap();
+  const refs: Ref[] = Array.from({ length: n }, () => node.spawn(Counter));
+  await refs.at(-1)!.ready();
+  return (await heap() - before) / refs.length;
+}
