@@ -1,0 +1,83 @@
+// What only a real process shows. Each program runs with no permission at all.
+
+import assert from "node:assert/strict";
+import { deno, ROOT, scratchFolder } from "../tools/checks/project.ts";
+
+async function run(body) {
+  using folder = scratchFolder();
+  const file = `${folder.path}/main.ts`;
+  await Deno.writeTextFile(
+    file,
+    `import { Actor, startNode } from "@troupe/actors";
+     const node = await startNode({ log: [] });
+     class Runner extends Actor {
+       run(fn) { return fn(this.ctx); }
+       async runAsync(fn) { return await fn(this.ctx); }
+       onStop({ reason }) { console.log("stopped", reason); }
+     }
+     const ref = node.spawn(Runner);
+     ${body}`,
+  );
+  return (await deno(["run", `--config=${ROOT}deno.json`, file])).trim();
+}
+
+Deno.test("idle actors and a finished ask do not keep the process alive", async () => {
+  assert.equal(
+    await run(
+      `console.log(await ref.with({ timeoutMs: 600_000 }).ask.run(() => 1))`,
+    ),
+    "1",
+  );
+});
+
+Deno.test("a user's timer and a pending ask keep the process alive", async () => {
+  assert.equal(
+    await run(
+      `ref.tell.run((ctx) => ctx.after(50, () => console.log("timer")))`,
+    ),
+    "timer",
+  );
+  const asking =
+    `ref.with({ timeoutMs: 50 }).ask.run(() => new Promise(() => {})).catch((e) => console.log(e.code))`;
+  assert.equal(await run(asking), "timeout");
+});
+
+Deno.test("an ask that nobody awaits does not take the process down", async () => {
+  assert.equal(
+    await run(
+      `ref.ask.nope(); ref.tell.run((ctx) => ctx.after(20, () => console.log("alive")))`,
+    ),
+    "alive",
+  );
+});
+
+Deno.test("an unhandled rejection crashes the actor that it is traced to, and otherwise the process", async () => {
+  const traced =
+    `ref.tell.runAsync(async () => { await 0; Promise.reject(new Error("stray")); })`;
+  assert.equal(await run(traced), "stopped crashed");
+  await assert.rejects(
+    run(`await ref.ask.runAsync(() => {}); Promise.reject(new Error("stray"))`),
+    /stray/,
+  );
+});
+
+Deno.test("busy actors and loops of calls do not starve timers", async () => {
+  const program = `
+    const spin = (ctx) => ctx.self.tell.run(spin);
+    for (const call of [() => ref.send.run(() => {}), () => ref.ask.run(() => {}), () => node.lookup("/none").ask.x().catch(() => {})]) {
+      let fired = false;
+      setTimeout(() => fired = true, 5);
+      while (!fired) await call();
+    }
+    ref.tell.run(spin);
+    setTimeout(() => { ref.kill(); console.log("fired"); }, 5);`;
+  assert.equal(await run(program), "fired");
+});
+
+Deno.test("a sender's async context does not leak into the turn", async () => {
+  const program = `
+    const request = new (await import("node:async_hooks")).AsyncLocalStorage();
+    await ref.ready();
+    console.log(await request.run("mine", () => ref.ask.run(() => request.getStore())));`;
+  assert.equal(await run(program), "undefined");
+});
