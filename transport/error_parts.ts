@@ -27,10 +27,10 @@ for (
 
 const HIDDEN = ["name", "message", "stack", "cause", "errors"];
 
-/** An `extra` entry is left out if it cannot cross; an `essential` one fails the message. */
+/** An `extra` key is left out if it cannot be read or cross; an `essential` entry fails the message. */
 export function errorToParts(
   error: Error,
-): { kind: string; essential: Entry[]; extra: Entry[] } {
+): { kind: string; essential: Entry[]; extra: string[] } {
   const [kind] = [...KINDS].find(([, [Class]]) => error instanceof Class)!;
   const essential: Entry[] = [
     ["name", String(error.name)],
@@ -38,8 +38,7 @@ export function errorToParts(
   ];
   if (error instanceof Refusal) essential.push(["data", error.data]);
   const extra = [...new Set([...HIDDEN, ...Object.keys(error)])]
-    .filter((key) => key in error && !essential.some(([had]) => had === key))
-    .map((key): Entry => [key, Reflect.get(error, key)]);
+    .filter((key) => key in error && !essential.some(([had]) => had === key));
   return { kind, essential, extra };
 }
 

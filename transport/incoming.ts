@@ -60,6 +60,8 @@ export class Incoming {
   readonly #session: Session;
   readonly #replies = new Map<number, RemoteReply>();
   readonly #watches = new Map<number, Cancel>();
+  /** Answers that go in place of others, and so have nothing plainer to fall back on. */
+  readonly #standIns = new WeakSet<Message>();
   #table: unknown[] = [];
   /** The targets of the table's addresses. No turn runs during a batch, so each is found once. */
   #targets: (Target | undefined)[] = [];
@@ -101,14 +103,20 @@ export class Incoming {
     else session.post([op, reply.id, value], size);
   }
 
-  /** An answer was queued, and the codec or the frame limit has refused it. */
-  unsent([op, id, value]: Message, cause: CannotCross): void {
+  /**
+   * A message was queued, and the codec or the frame limit has refused it.
+   * Returns whether a plainer answer goes in its place.
+   */
+  replace(message: Message, cause: CannotCross): boolean {
+    const [op, id, value] = message;
+    if (this.#standIns.has(message)) return false;
     if (op === Op.down) {
       const reason = String((value as Exit).reason).slice(0, 255);
-      this.#session.post([Op.down, id, { reason }]);
+      this.#standIn(op, id, { reason });
     } else if (op === Op.resolve || op === Op.reject) {
       this.#failReply(id, cannotCross("the reply", cause));
-    }
+    } else return false;
+    return true;
   }
 
   /** The link is gone, and with it every caller and watcher. */
@@ -195,11 +203,17 @@ export class Incoming {
   }
 
   #failReply(id: number, [code, why]: Obstacle): void {
-    const { lowering } = this.#session;
     const error = new ActorError(`Cannot answer: ${why.slice(0, 1000)}`, {
       code,
     });
-    this.#session.post([Op.reject, id, lowering.lower(error)], lowering.size);
+    this.#standIn(Op.reject, id, error);
+  }
+
+  #standIn(op: number, id: number, value: unknown): void {
+    const { lowering } = this.#session;
+    const message: Message = [op, id, lowering.lower(value)];
+    this.#standIns.add(message);
+    this.#session.post(message, lowering.size);
   }
 }
 

@@ -118,7 +118,9 @@ export class Peer {
     this.#stopDialling();
     this.#crossings = 0;
     const since = timers.now();
+    let lost = false;
     const session = new Session(this.#host, hello, channel, greeting, () => {
+      lost = true;
       if (this.session !== session) return;
       this.session = undefined;
       if (timers.now() - since < STEADY_MS) return this.#backOff();
@@ -129,9 +131,13 @@ export class Peer {
     this.session = undefined;
     this.#pause = nothingToCancel;
     old?.link.end("it connected anew");
-    while (this.#waiters.length > 0) {
-      for (const waiter of this.#takeWaiters()) waiter.go(session);
+    while (this.#waiters.length > 0 && !lost) {
+      for (const waiter of this.#takeWaiters()) {
+        if (lost) waiter.fail(`the link to ${this.name} was lost as it opened`);
+        else waiter.go(session);
+      }
     }
+    if (lost) return this.#backOff();
     this.#pause = undefined;
     this.session = session;
   }

@@ -157,3 +157,13 @@ Deno.test("a node does not listen without a long enough secret, and no error sho
   assert.match(error.message, /32 characters/);
   assert.doesNotMatch(error.message, /hunter2/);
 });
+
+Deno.test("a node on every interface goes by loopback while its peers are there", async () => {
+  const listen = "0.0.0.0:0";
+  await using a = await startNode({ ...base, name: "a", secret, listen });
+  assert.match(a.address, /^127\.0\.0\.1:[1-9]\d*$/);
+  await using b = await startNode({ ...base, secret, seeds: [a.address] });
+  assert.equal(await b.remote("a").lookup(a.spawn(Echo).path).ask.echo(1), 1);
+  const seen = b.cluster.members().find(({ name }) => name === "a");
+  assert.equal(seen.address, a.address);
+});

@@ -62,7 +62,12 @@ export class Session implements Cargo {
     this.outbox = new Outbox(codec, maxBytes, (table, message, cause) => {
       if (message[0] < ENVELOPE_OPS.length) {
         this.outgoing.unsent(table, message, cannotCross("args", cause));
-      } else this.#incoming.unsent(message, cause);
+      } else if (!this.#incoming.replace(message, cause)) {
+        // Someone waits for it, and only the link's end can still tell them.
+        // That comes later, once the rest of the batch has been reported.
+        const why = `a message of the protocol is ${cause.message}`;
+        system.scheduler.post(() => this.link.end(why));
+      }
     });
     this.link = new Link(system, channel, settings, peer, this, greeting);
   }

@@ -69,6 +69,7 @@ export class Lowering {
   size = 0;
   readonly #maxBytes: number;
   readonly #ancestors: object[] = [];
+  readonly #errors = new Set<Error>();
 
   constructor(maxBytes: number) {
     this.#maxBytes = maxBytes;
@@ -207,13 +208,26 @@ export class Lowering {
   }
 
   #error(error: Error, depth: number): object {
+    // A cycle here is dropped, not fatal, so one found late would leave copies.
+    if (this.#errors.has(error)) {
+      throw new CannotCross("unencodable", "a cycle");
+    }
+    this.#errors.add(error);
+    try {
+      return this.#errorFields(error, depth);
+    } finally {
+      this.#errors.delete(error);
+    }
+  }
+
+  #errorFields(error: Error, depth: number): object {
     const { kind, essential, extra } = errorToParts(error);
     const entries = this.#list(essential.flat(), depth);
     // Errors gather sockets and callbacks. Losing one must not lose the error.
-    for (const entry of extra) {
+    for (const key of extra) {
       const { size } = this, height = this.#ancestors.length;
       try {
-        entries.push(...this.#list(entry, depth));
+        entries.push(...this.#list([key, Reflect.get(error, key)], depth));
       } catch {
         this.size = size;
         this.#ancestors.length = height;
