@@ -11,3 +11,24 @@ export { type Scenario, simulate, type SimulateOptions } from "./simulate.ts";
 export type { SimulatedClusterOptions, Simulation } from "./simulation.ts";
 export type { Skew } from "./virtual_clock.ts";
 export type { NetworkConditions, Traffic } from "./weather.ts";
+export type { Expectation, Matcher } from "./unit/expectation.ts";
+export type { Expectations } from "./unit/expectations.ts";
+export type { FailOptions, Operation } from "./unit/journal.ts";
+export type {
+  ArgsOf,
+  MethodOf,
+  Probe,
+  ResultOf,
+  Script,
+} from "./unit/probe.ts";
+export {
+  type ActorTest,
+  testActor,
+  type TestActorOptions,
+  type TestSetup,
+} from "./unit/test_actor.ts";
+export {
+  type ProcessCluster,
+  type ProcessOptions,
+  startProcesses,
+} from "./processes/start_processes.ts";

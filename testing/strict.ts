@@ -2,11 +2,11 @@
 
 import {
   bounce,
-  type Cell,
   type Envelope,
   failure,
   type Reply,
   type System,
+  type Target,
 } from "../actor/mod.ts";
 import {
   cannotCross,
@@ -28,14 +28,14 @@ export class Strictness {
   }
 
   /** Swaps the envelope's values for copies. True means that it could not, and has bounced it. */
-  intercept(cell: Cell, envelope: Envelope): boolean {
+  intercept(target: Target, envelope: Envelope): boolean {
     const { kind, method, reply } = envelope;
-    const { system } = cell;
+    const { system } = target;
     if (kind !== "tell" && kind !== "send" && kind !== "ask") return false;
     try {
       envelope.args = this.#copy(system, envelope.args) as unknown[];
     } catch (error) {
-      bounce(cell, envelope, ...cannotCross("args", error));
+      bounce(target, envelope, ...cannotCross("args", error));
       return true;
     }
     if (kind !== "ask") return false;
@@ -46,7 +46,7 @@ export class Strictness {
       } catch (error) {
         const obstacle = cannotCross("the reply", error);
         return reply!.reject(
-          failure(cell, { kind, method, reply }, ...obstacle),
+          failure(target, { kind, method, reply }, ...obstacle),
         );
       }
       reply![how](copy);

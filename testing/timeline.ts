@@ -20,6 +20,8 @@ export interface TimelineEvent {
 export class Timeline {
   /** Milliseconds since the start. */
   now = 0;
+  /** Called when an event is added. */
+  onAdd: (() => void) | undefined;
   readonly #heap: TimelineEvent[] = [];
   #added = 0;
   #high = 0;
@@ -55,7 +57,9 @@ export class Timeline {
     ) {
       heap[slot] = heap[slot - 1 >> 1];
     }
-    return heap[slot] = event;
+    heap[slot] = event;
+    this.onAdd?.();
+    return event;
   }
 
   /** When the next event is due, or `Infinity`. */

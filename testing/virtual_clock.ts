@@ -15,6 +15,8 @@ export interface Skew {
 
 /** One machine's clock and event loop, on the simulation's timeline. */
 export class VirtualClock implements Clock {
+  /** False on a manual clock, where nothing but the test may move time. */
+  chargesForWork = true;
   readonly #timeline: Timeline;
   readonly #startTime: number;
   /** Pending alarms, with the local time that each is for. */
@@ -68,7 +70,8 @@ export class VirtualClock implements Clock {
   later(task: () => void): void {
     const { now } = this.#timeline;
     this.#loops = now <= this.#lastLoopAt ? this.#loops + 1 : 0;
-    const costMs = this.#loops < FREE_LOOPS ? 0 : this.#loops / 20_000;
+    const free = !this.chargesForWork || this.#loops < FREE_LOOPS;
+    const costMs = free ? 0 : this.#loops / 20_000;
     this.#lastLoopAt = this.#timeline.after(costMs, () => this.run(task)).at;
   }
 

@@ -51,6 +51,7 @@ export class Peer {
   readonly #host: PeerHost;
   #dial: Dial | undefined;
   #pause: Cancel | undefined;
+  #expiry: Cancel | undefined;
   #failures = 0;
   #crossings = 0;
   #waiters: Waiter[] = [];
@@ -174,6 +175,7 @@ export class Peer {
   }
 
   #startDial(): void {
+    this.#expiry?.();
     const dial = { abort: new AbortController(), committed: false };
     this.#dial = dial;
     // As no actor, or the link's reader would be traced to the first sender.
@@ -201,6 +203,7 @@ export class Peer {
   #stopDialling(): void {
     this.#dial?.abort.abort();
     this.#pause?.();
+    this.#expiry?.();
     this.#dial = this.#pause = undefined;
   }
 
@@ -212,7 +215,9 @@ export class Peer {
 
   #resume(): void {
     this.#pause = undefined;
-    if (this.#waiters.length > 0) this.#startDial();
-    else this.#host.idle(this);
+    if (this.#waiters.length > 0) return this.#startDial();
+    // Forgotten at once, its failures would never add up under a slow sender.
+    const { timers } = this.#host.system;
+    this.#expiry = timers.after(BACKOFF.maxMs, () => this.#host.idle(this));
   }
 }

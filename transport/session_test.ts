@@ -163,3 +163,19 @@ pair(
     sim.resume("n2");
   },
 );
+
+pair(
+  "dials back off even when messages come further apart than the first pause",
+  {},
+  async ({ sim, echo }) => {
+    sim.crash("n2");
+    let waitedMs;
+    for (let attempt = 0; attempt < 6; attempt++) {
+      await sim.advance(100);
+      const began = sim.now;
+      await assert.rejects(echo.ask.echo(1), /connection refused/);
+      waitedMs = sim.now - began;
+    }
+    assert.ok(waitedMs > 200, `${waitedMs}`);
+  },
+);
