@@ -173,6 +173,12 @@ export class Cell extends Target implements Runnable {
     this.system.scheduler.push(this);
   }
 
+  /** Has the scheduler start it, once it has been spawned. */
+  launch(): void {
+    this.#scheduled = true;
+    this.system.scheduler.pushChild(this);
+  }
+
   run(budget: number): number {
     let turns = 0;
     for (; turns < budget; turns++) {

@@ -27,9 +27,14 @@ export class Scheduler {
   readonly #platform: Platform;
   readonly #onError: (error: unknown) => void;
   #ring: (Runnable | undefined)[] = new Array(MIN_CAPACITY).fill(undefined);
+  /** Children yet to start, the next one last. */
+  readonly #nursery: Runnable[] = [];
+  /** How many of them were there before the running actor added its own. */
+  #elder = 0;
   #head = 0;
   #size = 0;
   #awake = false;
+  #draining = false;
   #inSlice = false;
   #sliceEnd = 0;
   #lastLook = 0;
@@ -48,6 +53,16 @@ export class Scheduler {
     const ring = this.#ring;
     ring[(this.#head + this.#size++) & (ring.length - 1)] = runnable;
     if (!this.#awake) this.#wake();
+  }
+
+  /**
+   * For an actor that is yet to start. Those spawned in a turn start depth first,
+   * taking turns with all else, so that a tree of short-lived actors is not all
+   * alive at once. What is left when the slice ends joins the queue.
+   */
+  pushChild(runnable: Runnable): void {
+    if (this.#platform.shuffle || !this.#draining) this.push(runnable);
+    else this.#nursery.push(runnable);
   }
 
   /** Calls `task` between two turns, as no actor. */
@@ -71,19 +86,47 @@ export class Scheduler {
 
   readonly #drain = (): void => {
     if (!this.#inSlice) this.#beginSlice();
+    const nursery = this.#nursery;
+    this.#draining = true;
     try {
-      while (this.#size > 0 && !this.yielding) {
-        this.#credit -= this.#platform.shuffle === undefined
-          ? this.#take().run(this.#credit)
-          : this.#takeAny().run(1);
+      while (!this.yielding && (this.#size > 0 || nursery.length > 0)) {
+        if (this.#size > 0) {
+          this.#credit -= this.#platform.shuffle === undefined
+            ? this.#take().run(this.#credit)
+            : this.#takeAny().run(1);
+        }
+        if (nursery.length > 0) this.#credit -= this.#startChild();
         if (this.#credit <= 0) this.#lookAtClock();
       }
     } catch (error) {
       this.#onError(error);
-      return this.#wake();
     }
+    this.#draining = false;
+    if (nursery.length > 0) this.#emptyNursery();
     this.#awake = this.yielding;
+    if (!this.#awake && this.#size > 0) this.#wake();
   };
+
+  #startChild(): number {
+    this.#orderNursery();
+    const child = this.#nursery.pop()!;
+    this.#elder = this.#nursery.length;
+    return child.run(Math.max(this.#credit, 1));
+  }
+
+  #emptyNursery(): void {
+    this.#orderNursery();
+    for (const child of this.#nursery.splice(0).reverse()) this.push(child);
+    this.#elder = 0;
+  }
+
+  /** Turns the latest siblings round, so that they start in the order of their spawning. */
+  #orderNursery(): void {
+    const nursery = this.#nursery;
+    for (let a = this.#elder, b = nursery.length - 1; a < b; a++, b--) {
+      [nursery[a], nursery[b]] = [nursery[b], nursery[a]];
+    }
+  }
 
   #take(): Runnable {
     const ring = this.#ring;

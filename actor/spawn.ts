@@ -85,7 +85,7 @@ export function spawn(
   const args = options?.args ?? NO_ARGS;
   const cell = new Cell(system, parent, system.nextId(), name, behaviour, args);
   if (options !== undefined) configure(cell, options);
-  cell.wake();
+  cell.launch();
   return cell;
 }
 

@@ -81,3 +81,15 @@ Deno.test("a sender's async context does not leak into the turn", async () => {
     console.log(await request.run("mine", () => ref.ask.run(() => request.getStore())));`;
   assert.equal(await run(program), "undefined");
 });
+
+Deno.test("siblings start in order, even behind a line of descendants that never ends", async () => {
+  const program = `
+    class Endless extends Actor { onStart() { if (!globalThis.over) this.ctx.spawn(Endless); } }
+    class Named extends Actor { constructor(name) { super(); console.log(name); globalThis.over = name === 3; } }
+    ref.tell.run((ctx) => {
+      ctx.spawn(Named, { args: [1] });
+      ctx.spawn(Endless);
+      for (const name of [2, 3]) ctx.spawn(Named, { args: [name] });
+    });`;
+  assert.equal(await run(program), "1\n2\n3");
+});
