@@ -1,0 +1,73 @@
+// The log, as a running node wires it.
+
+import assert from "node:assert/strict";
+import { Actor } from "@troupe/actors";
+import { actorSink } from "@troupe/actors/log";
+import { simulate } from "@troupe/actors/testing";
+
+class Talker extends Actor {
+  constructor(sink) {
+    super();
+    if (sink) this.ctx.log.addSink(sink);
+  }
+  say(level, message) {
+    this.ctx.log[level](message);
+  }
+}
+
+const messages = (records) => records.map(({ message }) => message);
+
+Deno.test("levels are per node and per actor, and change live", () =>
+  simulate({}, async (sim) => {
+    const node = await sim.start({ logLevel: "warn" });
+    const [usual, chatty] = [
+      node.spawn(Talker),
+      node.spawn(Talker, { logLevel: "debug" }),
+    ];
+    await usual.ask.say("info", "hidden");
+    await chatty.ask.say("debug", "own level");
+    node.log.level = "info";
+    node.setLogLevel(chatty, "off");
+    await usual.ask.say("info", "node's level");
+    await chatty.ask.say("error", "hidden");
+    assert.deepEqual(messages(sim.logs), ["own level", "node's level"]);
+  }));
+
+Deno.test("a private sink hears one actor and closes with it, beside a sink that fails", () =>
+  simulate({}, async (sim) => {
+    const node = await sim.start({
+      log: { write: () => assert.fail("broken") },
+    });
+    const heard = [];
+    const sink = {
+      write: ({ message }) => heard.push(message),
+      close: () => heard.push("closed"),
+    };
+    const own = node.spawn(Talker, { args: [sink] });
+    await node.spawn(Talker).ask.say("info", "another's");
+    await own.ask.say("info", "mine");
+    await own.stop();
+    assert.deepEqual(heard, ["mine", "closed"]);
+  }));
+
+Deno.test("an actor that is a sink can log, crash and die without a loop", () =>
+  simulate({}, async (sim) => {
+    const heard = [];
+    class Collector extends Actor {
+      log(record) {
+        heard.push(record);
+        this.ctx.log.info("got one");
+        throw new Error("and crashed");
+      }
+    }
+    const node = await sim.start();
+    const collector = node.spawn(Collector);
+    node.log.addSink(actorSink(collector));
+    node.log.info("first");
+    await sim.advance(1_000);
+    await collector.stop();
+    node.log.info("second");
+    await sim.advance(1_000);
+    assert.deepEqual(messages(heard), ["first"]);
+    assert.ok(sim.logs.length < 10);
+  }));
