@@ -1,4 +1,3 @@
-import { setImmediate } from "node:timers";
 import { currentActor, type DeadLetter, type LogRecord } from "../actor/mod.ts";
 import { type Node, realPlatform } from "../node/mod.ts";
 import { MemoryNetwork } from "../transport/mod.ts";
@@ -160,7 +159,7 @@ export class World {
     let done = false;
     work.then(() => done = true, (error) => this.fail(error));
     for (;;) {
-      await new Promise(setImmediate);
+      await everythingWaits();
       if (this.#failure) throw this.#failure.error;
       const progress = this.#observe();
       if (done) return work;
@@ -184,7 +183,7 @@ export class World {
     let done = false;
     Promise.all(stops).then(() => done = true);
     for (;;) {
-      await new Promise(setImmediate);
+      await everythingWaits();
       if (done || this.timeline.nextAt === Infinity) return;
       this.timeline.step();
     }
@@ -232,6 +231,11 @@ export class World {
       `The simulation (seed ${seed}, at ${now} ms) ${what}.${lines.join("")}`,
     );
   }
+}
+
+/** Resolves once every microtask has run, and so all code is waiting for something. */
+export function everythingWaits(): Promise<void> {
+  return new Promise((resolve) => realPlatform.clock.later(resolve));
 }
 
 function keep<T>(list: T[], item: T): void {

@@ -1,4 +1,3 @@
-import { setImmediate } from "node:timers";
 import {
   type Actor,
   type ActorClass,
@@ -14,6 +13,7 @@ import {
 } from "../../actor/mod.ts";
 import { RunningNode } from "../../node/mod.ts";
 import { createWorld } from "../simulate.ts";
+import { everythingWaits } from "../world.ts";
 import { type Expectations, expectationsOf } from "./expectations.ts";
 import type { FailOptions, Operation } from "./journal.ts";
 import type { Probe } from "./probe.ts";
@@ -83,7 +83,7 @@ class Proxying extends Target {
  */
 export async function testActor<A extends Actor, Args extends unknown[]>(
   Class: ActorClass<A, Args>,
-  options: TestActorOptions<NoInfer<Args>> = {},
+  options: NoInfer<TestActorOptions<Args>> = {},
 ): Promise<ActorTest<A>> {
   const { args, real = [], strict = false, ...spawnOptions } = options;
   const world = createWorld({});
@@ -101,10 +101,9 @@ export async function testActor<A extends Actor, Args extends unknown[]>(
   timeline.onAdd = async () => {
     if (pumping) return;
     pumping = true;
-    while (
-      await new Promise(setImmediate),
-        !world.closing && timeline.nextAt <= horizon
-    ) {
+    for (;;) {
+      await everythingWaits();
+      if (world.closing || timeline.nextAt > horizon) break;
       timeline.step();
     }
     pumping = false;

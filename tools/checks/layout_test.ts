@@ -22,7 +22,7 @@ const ADAPTERS = [
   /^node\/(platform|sockets|socket_\w+|datagram_socket)\.ts$/,
   /^node\/log\/\w*file\w*\.ts$/,
   /^observer\/(serve|page\/script)\.ts$/,
-  /^testing\/(world\.ts$|processes\/)/,
+  /^testing\/processes\//,
 ];
 
 const folderOf = (path) => path.split("/")[0];
