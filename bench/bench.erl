@@ -43,8 +43,7 @@ run(skynet, N) ->
     receive {actors, Count} -> Count end.
 
 counter() ->
-    Options = [{spawn_opt, [{message_queue_data, off_heap}]}],
-    {ok, Pid} = gen_server:start(?MODULE, 0, Options),
+    {ok, Pid} = gen_server:start(?MODULE, 0, []),
     Pid.
 
 init(Count) -> {ok, Count}.

@@ -77,7 +77,12 @@ export async function compileErlang(folder: string): Promise<boolean> {
   }
 }
 
-/** Erlang's figures with one scheduler and with its default, for the caller to take the better. */
+/** One scheduler or all, with message queues on or off the heap. */
+const SETTINGS = [["+S", "1"], []].flatMap((schedulers) =>
+  ["on_heap", "off_heap"].map((queues) => [...schedulers, "+hmqd", queues])
+);
+
+/** Erlang's figure under each of its settings, for the caller to take the best. */
 export async function erlang(
   folder: string,
   name: string,
@@ -85,7 +90,7 @@ export async function erlang(
   runs: number,
 ): Promise<number[]> {
   const figures: number[] = [];
-  for (const schedulers of [["+S", "1"], []]) {
+  for (const settings of SETTINGS) {
     const erl: Command = [
       "erl",
       "-noshell",
@@ -93,7 +98,7 @@ export async function erlang(
       folder,
       "+P",
       "4000000",
-      ...schedulers,
+      ...settings,
     ];
     const remote = name.startsWith("remote");
     if (remote) erl.push(...distribution(name !== "remote_ask_one"));
