@@ -11,16 +11,18 @@ export { type Scenario, simulate, type SimulateOptions } from "./simulate.ts";
 export type { SimulatedClusterOptions, Simulation } from "./simulation.ts";
 export type { Skew } from "./virtual_clock.ts";
 export type { NetworkConditions, Traffic } from "./weather.ts";
-export type { Expectation, Matcher } from "./unit/expectation.ts";
+export type { Expectation } from "./unit/expectation.ts";
 export type { Expectations } from "./unit/expectations.ts";
 export type { FailOptions, Operation } from "./unit/journal.ts";
+export type { Matcher } from "./unit/matcher.ts";
+export type { Probe } from "./unit/probe.ts";
 export type {
   ArgsOf,
   MethodOf,
-  Probe,
   ResultOf,
   Script,
-} from "./unit/probe.ts";
+  Scriptable,
+} from "./unit/script.ts";
 export {
   type ActorTest,
   testActor,

@@ -2,20 +2,22 @@ import type {
   Exit,
   LogFields,
   LogLevel,
+  PoolOptions,
   Ref,
-  SpawnOptions,
   Watchable,
 } from "../../actor/mod.ts";
 import { type Expectation, expectation } from "./expectation.ts";
-import type { Entry } from "./journal.ts";
-import type { ArgsOf, MethodOf, Probe, ResultOf } from "./probe.ts";
+import type { Journal } from "./journal.ts";
+import { refOf } from "./matcher.ts";
+import type { Probe } from "./probe.ts";
+import type { ArgsOf, MethodOf, ResultOf } from "./script.ts";
 
 /** `t.expect`: what the actor under test, an `A`, has done so far. Its details are what `with` matches. */
 export interface Expectations<A> {
-  /** A `tell`, `send` or `ask`, failed or not. Its details are the arguments. */
+  /** A `tell`, `send`, `ask` or `ctx.forward`, failed or not, to anyone and of any method by default. Its details are the arguments. */
   sent<B, M extends MethodOf<B>>(
-    to: Ref<B>,
-    method: M,
+    to?: Ref<B>,
+    method?: M,
   ): Expectation<ArgsOf<B, M>>;
   /** An answer to an ask. */
   replied<M extends MethodOf<A>>(
@@ -23,12 +25,14 @@ export interface Expectations<A> {
   ): Expectation<[result: ResultOf<A, M>]>;
   /** A refusal, or another failure, of an ask. */
   rejected(method: MethodOf<A>): Expectation<[error: Error & { code: string }]>;
-  /** A child or a pool. */
+  /** A child or a pool. A child of a `real` class is a plain ref. */
   spawned<B>(
     Class: new (...args: never[]) => B,
   ): Expectation<
-    [options: SpawnOptions & { args?: unknown[] }, child: Probe<B>]
+    [options: Partial<PoolOptions> & { args?: unknown[] }, child: Probe<B>]
   >;
+  /** A call of a pool probe's `resize`. */
+  resized(pool?: Ref): Expectation<[size: number]>;
   /** An actor on another node. */
   spawnedRemotely<B>(
     node: string,
@@ -38,13 +42,19 @@ export interface Expectations<A> {
   >;
   /** A call of `ctx.watch`. */
   watched(target?: Watchable): Expectation<[]>;
+  /** A call of `ctx.unwatch`. */
+  unwatched(target?: Watchable): Expectation<[]>;
   /** A call of `ctx.link`. */
   linked(target?: Watchable): Expectation<[]>;
+  /** A call of `ctx.unlink`. */
+  unlinked(target?: Watchable): Expectation<[]>;
+  /** A call of a ref's `stop` or `kill`. */
+  stopped(ref?: Ref): Expectation<[how: "stop" | "kill"]>;
   /** The end of an instance: a crash counts, though a restart follows. */
   exited(): Expectation<[exit: Exit]>;
   /** A call of `ctx.sendExit`. */
   signalled(to?: Ref): Expectation<[exit: Exit]>;
-  /** An event published to a topic that it opened. */
+  /** An event that it published, to its own topic or to one from `t.topic`. */
   published<T>(topic: string): Expectation<[event: T]>;
   /** A call of `ctx.after` or `ctx.every`. */
   timer(kind?: "after" | "every"): Expectation<[ms: number]>;
@@ -56,17 +66,21 @@ export interface Expectations<A> {
   logged(level?: LogLevel): Expectation<[message: string, fields: LogFields]>;
 }
 
-export function expectationsOf<A>(entries: readonly Entry[]): Expectations<A> {
+export function expectationsOf<A>(journal: Journal): Expectations<A> {
   const of = (verb: string) => <Values extends unknown[]>(...keys: unknown[]) =>
-    expectation<Values>(entries, { verb, keys, values: [] });
+    expectation<Values>(journal, { verb, keys: keys.map(refOf), values: [] });
   return {
     sent: of("sent"),
     replied: of("replied"),
     rejected: of("rejected"),
     spawned: of("spawned"),
     spawnedRemotely: of("spawnedRemotely"),
+    resized: of("resized"),
     watched: of("watched"),
+    unwatched: of("unwatched"),
     linked: of("linked"),
+    unlinked: of("unlinked"),
+    stopped: of("stopped"),
     exited: of("exited"),
     signalled: of("signalled"),
     published: of("published"),

@@ -48,13 +48,47 @@ export interface FailOptions {
   error?: unknown;
 }
 
+/** How many entries, and messages received by probes, a test may have. */
+const MAX_KEPT = 100_000;
+
 /** What the actor has done, and what is planned to go wrong. */
 export class Journal {
-  readonly entries: Entry[] = [];
+  readonly #entries: Entry[] = [];
   readonly #plans = new Map<Operation, Required<FailOptions>>();
+  #kept = 0;
+  #complaint: Error | undefined;
 
   record(verb: string, keys: unknown[], values: readonly unknown[] = []): void {
-    this.entries.push({ verb, keys, values });
+    if (this.makeRoom()) this.#entries.push({ verb, keys, values });
+  }
+
+  /** Counts one more thing to keep, and returns whether it is within the limit. */
+  makeRoom(): boolean {
+    return ++this.#kept <= MAX_KEPT;
+  }
+
+  /** All that has happened. It throws if that cannot be trusted. */
+  read(): readonly Entry[] {
+    this.raise();
+    if (this.#kept <= MAX_KEPT) return this.#entries;
+    throw new Error(
+      `Cannot tell what happened: the record is full at ${MAX_KEPT} entries. Test a shorter run`,
+    );
+  }
+
+  /** Notes a fault that has no caller to throw to. The first is kept for `raise`. */
+  complain(message: string, cause?: unknown): void {
+    this.#complaint ??= new Error(
+      message,
+      cause === undefined ? {} : { cause },
+    );
+  }
+
+  /** Throws the waiting complaint, once. */
+  raise(): void {
+    const complaint = this.#complaint;
+    this.#complaint = undefined;
+    if (complaint) throw complaint;
   }
 
   plan(operation: Operation, options: FailOptions): void {

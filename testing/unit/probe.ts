@@ -3,60 +3,55 @@ import {
   type Address,
   bounce,
   type Cancel,
+  checkCount,
+  describe,
   type Envelope,
   type Exit,
+  invalid,
   nothingToCancel,
+  type Pool,
+  type PoolStats,
   type Ref,
   type System,
   Target,
 } from "../../actor/mod.ts";
-
-/** The names of `A`'s messages. */
-export type MethodOf<A> = keyof Ref<A>["ask"] & keyof A & string;
-/** The arguments of one of `A`'s messages. */
-export type ArgsOf<A, M extends keyof A> = A[M] extends
-  (...args: infer Args) => unknown ? Args : never;
-/** The answer to one of `A`'s messages. */
-export type ResultOf<A, M extends MethodOf<A>> = Ref<A>["ask"][M] extends
-  (...args: never[]) => infer Result ? Awaited<Result> : never;
+import type { Cast } from "./cast.ts";
+import type {
+  ArgsOf,
+  MethodOf,
+  Script,
+  Scriptable,
+  Scripts,
+} from "./script.ts";
 
 /** A fake `A`: a typed ref that takes any message, and answers as scripted. */
-export interface Probe<A> extends Ref<A> {
-  /** Starts a new script for `method`. An ask that has none fails, and says so. */
-  on<M extends MethodOf<A>>(method: M): Script<ArgsOf<A, M>, ResultOf<A, M>>;
+export interface Probe<A> extends Ref<A>, Scriptable<A> {
+  /** The arguments of each `method` message that has reached it, from anyone, oldest first. */
+  received<M extends MethodOf<A>>(method: M): ArgsOf<A, M>[];
   /** Ends it, normally by default, for its watchers and links to hear. */
   end(exit?: Exit): void;
 }
 
-/** A probe's answers. Each step serves one message, and the last serves all the rest. */
-export interface Script<Args extends unknown[], Result> {
-  /** Answers with `result`. */
-  returns(result: Result): this;
-  /** Answers with what `answer` returns or throws. */
-  does(answer: (...args: Args) => Result | Promise<Result>): this;
-  /** Rejects with `error`, such as a `Refusal` or an `ActorError`. */
-  throws(error: unknown): this;
-  /** Never answers. */
-  hangs(): this;
-}
-
-type Step = (...args: unknown[]) => unknown;
-
 export class ProbeTarget extends Target {
-  readonly scripts: Map<string, Step[]> = new Map();
+  readonly system: System;
   readonly probe: Probe<unknown> = new ProbeRef(this);
-  readonly #intercept: (target: Target, envelope: Envelope) => boolean;
+  readonly messages: { method: string; args: unknown[] }[] = [];
+  /** For the methods that it has no script of its own for. */
+  sharedScripts: Scripts | undefined;
   readonly #watchers = new Set<(exit: Exit) => void>();
   #exit: Exit | undefined;
 
-  /** `intercept` sees each envelope first, and returns whether it dealt with it. */
   constructor(
-    readonly system: System,
+    readonly cast: Cast,
     readonly address: Address,
-    intercept: (target: Target, envelope: Envelope) => boolean,
+    readonly scripts: Scripts,
   ) {
     super();
-    this.#intercept = intercept;
+    this.system = cast.system;
+  }
+
+  override get ref(): Ref {
+    return this.probe;
   }
 
   get ended(): boolean {
@@ -64,7 +59,7 @@ export class ProbeTarget extends Target {
   }
 
   deliver(envelope: Envelope): void {
-    if (this.#intercept(this, envelope)) return;
+    if (this.cast.intercept(this, envelope)) return;
     if (this.ended) {
       return bounce(this, envelope, "no-actor", "the probe has ended");
     }
@@ -73,21 +68,28 @@ export class ProbeTarget extends Target {
     if (kind === "kill") this.end({ reason: "killed" });
     if (kind === "stop") this.end({ reason: "normal" });
     if (kind !== "tell" && kind !== "ask") return reply?.resolve(undefined);
-    const steps = this.scripts.get(method) ?? [];
-    const step = steps.length > 1 ? steps.shift() : steps[0];
+    const { journal } = this.cast;
+    if (journal.makeRoom()) this.messages.push({ method, args });
+    const step = this.scripts.next(method) ?? this.sharedScripts?.next(method);
     if (step === undefined) {
+      if (reply === null) return;
+      journal.record("found no script at", [this.ref, method]);
       const why =
-        `the probe has no answer. Script one: probe.on("${method}").returns(…)`;
-      return void (reply && bounce(this, envelope, "unknown-method", why));
+        `the probe has no answer. Script one: probe.on("${method}").returns(…), or t.children(Class).on(…) before a spawn`;
+      return bounce(this, envelope, "unknown-method", why);
     }
     const run = async () => await step(...args);
     // As a turn would run: after the sender's, and as another actor.
     this.system.scheduler.post(() => {
-      if (reply === null) return this.system.guard("A probe's script", run);
-      run().then(
-        (result) => reply.resolve(result),
-        (error) => reply.reject(error),
-      );
+      run().then((result) => reply?.resolve(result), (error) => {
+        if (reply !== null) return reply.reject(error);
+        // It may be an assertion, which must not go unheard.
+        const what = `The script for ${method} of ${this.label}`;
+        journal.complain(
+          `${what} threw, and nobody asked: ${describe(error)}`,
+          error,
+        );
+      });
     });
   }
 
@@ -116,19 +118,49 @@ class ProbeRef extends ActorRef implements Probe<unknown> {
   }
 
   on<Args extends unknown[], Result>(method: string): Script<Args, Result> {
-    const steps: Step[] = [];
-    this.#target.scripts.set(method, steps);
-    const add = (step: unknown) => (steps.push(step as Step), script);
-    const script: Script<Args, Result> = {
-      returns: (result) => add(() => result),
-      does: add,
-      throws: (error) => add(() => Promise.reject(error)),
-      hangs: () => add(() => new Promise(() => {})),
-    };
-    return script;
+    return this.#target.scripts.on(method);
+  }
+
+  received<Args>(method: string): Args[] {
+    this.#target.cast.journal.read();
+    return this.#target.messages.filter((each) => each.method === method)
+      .map(({ args }) => args as Args);
   }
 
   end(exit: Exit = { reason: "normal" }): void {
+    if (typeof exit?.reason !== "string") {
+      invalid(
+        "end a probe",
+        "exit",
+        'an object such as { reason: "killed" }',
+        exit,
+      );
+    }
     this.#target.end(exit);
+  }
+}
+
+/** One probe stands for a whole pool. It has a size, and no members. */
+export class PoolProbe extends ProbeRef implements Pool<unknown> {
+  readonly #target: ProbeTarget;
+  #size: number;
+
+  constructor(target: ProbeTarget, size: number) {
+    super(target);
+    this.#target = target;
+    this.#size = size;
+  }
+
+  resize(size: number): Promise<void> {
+    return Promise.try(() => {
+      checkCount(`resize ${this.path}`, "size", size ?? null, 1);
+      this.#target.cast.journal.record("resized", [this], [size]);
+      this.#size = size;
+    });
+  }
+
+  stats(): PoolStats {
+    const routed = this.#target.messages.length;
+    return { size: this.#size, routed, refused: 0, members: [] };
   }
 }

@@ -1,21 +1,33 @@
 import {
   ActorError,
-  type Address,
   bounce,
   type Cell,
+  checkCount,
   checkSpawn,
+  currentActor,
   describe,
-  type Envelope,
+  Envelope,
+  Handle,
   type Life,
+  type PoolOptions,
   type Publisher,
+  type Ref,
   type SpawnRequest,
   type System,
   type Tap,
   type Target,
+  type TopicOptions,
 } from "../../actor/mod.ts";
 import { filtered, Strictness } from "../strict.ts";
-import { Journal, type Operation } from "./journal.ts";
-import { type Probe, ProbeTarget } from "./probe.ts";
+import { Cast } from "./cast.ts";
+import { Journal } from "./journal.ts";
+import { refOf } from "./matcher.ts";
+import { PoolProbe, ProbeTarget } from "./probe.ts";
+
+/** Where every event of a topic passes, whichever right it was published with. */
+interface Hub extends Target {
+  publish(event: Pick<Envelope, "args" | "sender">): void;
+}
 
 /** The world around the actor under test: it records what the actor does, and puts probes where others would be. */
 export class Stage implements Tap {
@@ -23,57 +35,70 @@ export class Stage implements Tap {
   /** The actor under test. */
   star: Cell | undefined;
   readonly #real: readonly unknown[];
-  readonly #strictness: Strictness | undefined;
-  readonly #probes = new Map<string, ProbeTarget>();
-  #system!: System;
+  readonly #strict: boolean;
+  readonly #onEnvelope: () => void;
+  readonly #strictness = new Strictness({});
+  /** The arguments of the messages that have left. A pool's or a group's copies share them. */
+  readonly #left = new WeakSet<unknown[]>();
+  #cast!: Cast;
 
   /** Children of the `real` classes are spawned for real. */
-  constructor(real: readonly unknown[], strict: boolean) {
+  constructor(
+    real: readonly unknown[],
+    strict: boolean,
+    onEnvelope: () => void,
+  ) {
     this.#real = real;
-    this.#strictness = strict ? new Strictness({}) : undefined;
+    this.#strict = strict;
+    this.#onEnvelope = onEnvelope;
   }
 
   /** From now on, a lookup that finds no actor finds a probe, on any node. */
-  enter(system: System): void {
-    this.#system = system;
+  enter(system: System): Cast {
+    const { journal } = this;
+    const cast = this.#cast = new Cast(system, journal, this.intercept);
     const find = system.find.bind(system);
     system.find = (address) =>
       find(address) ??
         (address.boot === undefined && /^\/(user|names)\//.test(address.path)
-          ? this.probeAt(address)
+          ? cast.at(address)
           : undefined);
-    system.reach = (address) => this.probeAt(address);
+    system.reach = (address) => cast.at(address);
 
     const add = system.cron.add.bind(system.cron);
     system.cron.add = (name, job) => {
-      this.#did("cron", "cron", [name], [job]);
-      return add(name, job);
+      journal.attempt("cron");
+      add(name, job);
+      journal.record("cron", [name], [job]);
     };
     system.log.addSink({
       write: ({ actor, level, message, fields }) => {
+        if (message.startsWith("The runtime threw")) {
+          journal.complain(message, fields.error);
+        }
         if (actor === undefined || actor !== this.star?.path) return;
-        this.journal.record("logged", [level], [message, fields]);
+        journal.record("logged", [level], [message, fields]);
       },
     });
-  }
-
-  probeAt({ node, path }: Address): ProbeTarget {
-    const key = `${node} ${path}`;
-    const probe = this.#probes.get(key) ??
-      new ProbeTarget(this.#system, { node, path }, this.intercept);
-    this.#probes.set(key, probe);
-    return probe;
+    system.deadLetters.subscribe(({ code, reason, recipient, method }) => {
+      journal.record("lost", [recipient, method], [code]);
+      if (code === "unencodable" || code === "too-large") {
+        journal.complain(reason);
+      }
+    });
+    return cast;
   }
 
   readonly intercept = (target: Target, envelope: Envelope): boolean => {
-    if (this.#strictness?.intercept(target, envelope)) return true;
-    const { kind, method, reply } = envelope;
-    // After an `await` in a method not declared async, the actor's messages have no sender.
-    const own = envelope.sender === this.star ||
-      (envelope.sender === null && target instanceof ProbeTarget);
-    if (own && this.#outgoing(target, envelope)) {
-      return true;
-    }
+    this.#onEnvelope();
+    const { kind, method, sender, reply } = envelope;
+    const { system, address } = target;
+    // A forwarded message keeps its first sender. One from a cron job, or after
+    // an `await` in a method not declared async, has none.
+    const actor = currentActor(system) ?? sender;
+    const own = actor === null
+      ? target instanceof ProbeTarget
+      : actor === this.star;
     if (target === this.star && kind === "ask") {
       envelope.reply = filtered(reply!, (how, outcome) => {
         const verb = how === "resolve" ? "replied" : "rejected";
@@ -81,48 +106,44 @@ export class Stage implements Tap {
         reply![how](outcome);
       });
     }
-    return false;
+    const isCopy = this.#left.has(envelope.args);
+    const crosses = this.#strict || address.node !== system.name;
+    if (crosses && this.#strictness.intercept(target, envelope)) return true;
+    if (own && target !== this.star) this.#left.add(envelope.args);
+    return own && !isCopy && this.#outgoing(target, envelope);
   };
 
   context(life: Life): object {
     const { cell } = life;
+    const { journal } = this;
     if (cell !== this.star) return life;
-    life.own(() => this.journal.record("exited", [], [cell.ending!.exit]));
-    const spawning = (how: "spawn" | "pool") =>
-    (
-      Class: unknown,
-      options: SpawnRequest = {},
-    ) => {
-      this.journal.attempt("spawn");
-      const real = this.#real.includes(Class);
-      if (!real && how === "spawn") checkSpawn("spawn", options);
-      const child = real
-        ? life[how](Class, options as never)
-        : this.#newProbe(cell.system.name, cell.path, options.name);
-      this.journal.record("spawned", [Class], [options, child]);
-      return child;
-    };
+    life.own(() => journal.record("exited", [], [cell.ending!.exit]));
     const timer =
       (kind: "after" | "every") => (ms: number, task: () => unknown) => {
-        this.#did("timer", "timer", [kind], [ms]);
-        return life[kind](ms, task);
+        journal.attempt("timer");
+        const cancel = life[kind](ms, task);
+        journal.record("timer", [kind], [ms]);
+        return cancel;
       };
-    const monitor = (kind: "watch" | "link"): Life["watch"] => (target) => {
-      this.#did(kind, `${kind}ed`, [target]);
-      life[kind](target);
-    };
-    const openTopic: Life["openTopic"] = (name, options) =>
-      this.#recorded(name, life.openTopic(name, options));
+    const monitor =
+      (kind: "watch" | "link" | "unwatch" | "unlink"): Life["watch"] =>
+      (target) => {
+        if (kind === "watch" || kind === "link") journal.attempt(kind);
+        life[kind](target);
+        journal.record(`${kind}ed`, [refOf(target)]);
+      };
     const changes = {
       parent:
-        this.probeAt({ node: cell.system.name, path: "/user/parent" }).probe,
-      spawn: spawning("spawn"),
-      pool: spawning("pool"),
+        this.#cast.at({ node: cell.system.name, path: "/user/parent" }).ref,
+      spawn: this.#spawn.bind(this, life, "spawn"),
+      pool: this.#spawn.bind(this, life, "pool"),
       after: timer("after"),
       every: timer("every"),
       watch: monitor("watch"),
+      unwatch: monitor("unwatch"),
       link: monitor("link"),
-      openTopic,
+      unlink: monitor("unlink"),
+      openTopic: this.openTopic.bind(this, life),
     };
     return new Proxy(life, {
       get(_, key) {
@@ -133,61 +154,103 @@ export class Stage implements Tap {
     });
   }
 
-  #did(
-    operation: Operation,
-    verb: string,
-    keys: unknown[],
-    values?: unknown[],
-  ): void {
-    this.journal.attempt(operation);
-    this.journal.record(verb, keys, values);
-  }
-
-  #recorded<T>(name: string, publisher: Publisher<T>): Publisher<T> {
-    const { publish } = Object.getPrototypeOf(publisher) as Publisher<T>;
-    const value = (event: T): void => {
-      this.#did("publish", "published", [name], [event]);
-      publish.call(publisher, event);
+  /** Opens a topic, and records what the actor publishes to it. */
+  openTopic<T>(
+    owner: Life,
+    name: string,
+    options?: TopicOptions,
+  ): Publisher<T> {
+    const publisher = owner.openTopic<T>(name, options);
+    const { address } = Handle.targetOf(publisher.topic as unknown as Handle);
+    const hub = owner.cell.system.find(address) as Hub;
+    const { publish } = Object.getPrototypeOf(hub) as Hub;
+    hub.publish = ({ args, sender }) => {
+      const event = new Envelope(
+        "tell",
+        "publish",
+        args,
+        sender,
+        null,
+        "normal",
+      );
+      if (this.#strict && this.#strictness.intercept(hub, event)) return;
+      try {
+        if ((sender ?? owner.cell) === this.star) {
+          this.journal.record("published", [name], event.args);
+          this.journal.attempt("publish");
+        }
+      } catch (error) {
+        return refuse(hub, event, error);
+      }
+      publish.call(hub, event);
     };
-    return Object.defineProperty(publisher, "publish", {
-      value,
-      configurable: true,
-    });
+    return publisher;
   }
 
-  #newProbe(
-    node: string,
-    parent: string,
-    name: string | undefined,
-  ): Probe<unknown> {
-    const path = `${parent}/${name ?? `$${this.#system.nextId()}`}`;
-    const key = `${node} ${path}`;
-    if (this.#probes.get(key)?.ended) this.#probes.delete(key);
-    return this.probeAt({ node, path }).probe;
+  #spawn(
+    life: Life,
+    how: "spawn" | "pool",
+    Class: unknown,
+    options: SpawnRequest & Partial<PoolOptions> = {},
+  ): Ref {
+    this.journal.attempt("spawn");
+    const child = this.#real.includes(Class)
+      ? life[how](Class, options as PoolOptions)
+      : this.#fakeChild(life, how, Class, options);
+    this.journal.record("spawned", [Class], [options, child]);
+    return child;
+  }
+
+  #fakeChild(
+    life: Life,
+    how: "spawn" | "pool",
+    Class: unknown,
+    options: SpawnRequest & Partial<PoolOptions>,
+  ): Ref {
+    const action = how === "pool" ? "start a pool" : "spawn a child";
+    const { size, routing: _routing, key: _key, ...workers } = options;
+    life.checkAlive(action);
+    checkSpawn(action, how === "pool" ? workers : options);
+    if (how === "pool") checkCount(action, "size", size ?? null, 1);
+    const child = this.#cast.spawn(Class, life.cell.address, options.name);
+    life.own(() => child.end({ reason: "shutdown" }));
+    return how === "pool" ? new PoolProbe(child, size!) : child.ref;
   }
 
   /** Records what the actor sends. True means that it goes no further. */
   #outgoing(target: Target, envelope: Envelope): boolean {
-    const { kind, method, args, reply } = envelope;
+    const { journal } = this;
+    const { kind, method, args, sender, reply } = envelope;
     const { node, path } = target.address;
-    if (kind === "exit") this.journal.record("signalled", [target.ref], args);
+    if (kind === "exit") journal.record("signalled", [target.ref], args);
+    // Without a sender, it is the test that ends a probe.
+    if ((kind === "stop" || kind === "kill") && sender !== null) {
+      journal.record("stopped", [target.ref], [kind]);
+    }
     if (kind !== "tell" && kind !== "send" && kind !== "ask") return false;
     try {
       if (path !== "/spawner") {
-        this.journal.record("sent", [target.ref, method], args);
-        this.journal.attempt(kind);
+        journal.record("sent", [target.ref, method], args);
+        journal.attempt(kind);
         return false;
       }
-      this.journal.attempt("remoteSpawn");
+      journal.attempt("remoteSpawn");
       const [type, options] = args as [string, SpawnRequest];
-      const actor = this.#newProbe(node, "/user", options.name);
-      this.journal.record("spawnedRemotely", [node, type], [options, actor]);
-      reply!.resolve(actor);
+      checkSpawn(`spawn on ${node}`, options);
+      const parent = { node, path: "/user" };
+      const { ref } = this.#cast.spawn(type, parent, options.name);
+      journal.record("spawnedRemotely", [node, type], [options, ref]);
+      reply!.resolve(ref);
     } catch (error) {
-      const code = error instanceof ActorError ? error.code : "unreachable";
-      if (reply !== null) reply.reject(error);
-      else bounce(target, envelope, code, describe(error), error);
+      refuse(target, envelope, error);
     }
     return true;
   }
+}
+
+/** A caller gets the very error; a tell becomes a dead letter. */
+function refuse(target: Target, envelope: Envelope, error: unknown): void {
+  if (envelope.reply !== null) return envelope.reply.reject(error);
+  const code = error instanceof ActorError ? error.code : "unreachable";
+  bounce(target, envelope, code, describe(error), error);
 }

@@ -2,10 +2,15 @@ import {
   type Actor,
   type ActorClass,
   type Cancel,
+  checkChoice,
+  checkKeys,
+  checkMs,
+  checkSpawn,
   type DeadLetter,
   type Envelope,
   type Exit,
   invalid,
+  type Publisher,
   type Ref,
   type SpawnOptions,
   Target,
@@ -13,10 +18,12 @@ import {
 } from "../../actor/mod.ts";
 import { RunningNode } from "../../node/mod.ts";
 import { createWorld } from "../simulate.ts";
-import { everythingWaits } from "../world.ts";
+import { whoWaits } from "../who_waits.ts";
 import { type Expectations, expectationsOf } from "./expectations.ts";
 import type { FailOptions, Operation } from "./journal.ts";
+import { ManualTime } from "./manual_time.ts";
 import type { Probe } from "./probe.ts";
+import type { Scriptable } from "./script.ts";
 import { Stage } from "./stage.ts";
 
 /** What a test can set up, before the actor starts too. */
@@ -26,6 +33,13 @@ export interface TestSetup {
    * the actor's own. It is what the actor's lookup or spawn of that path gets.
    */
   probe<B>(path: string, node?: string): Probe<B>;
+  /**
+   * Scripts all the probes that stand for children or pools of a class, or for
+   * remote spawns of a type, ahead of their spawn. A probe's own script wins.
+   */
+  children<B>(type: (new (...args: never[]) => B) | string): Scriptable<B>;
+  /** Opens a topic on the actor's node, for it to subscribe to or be handed. */
+  topic<T>(name: string): Publisher<T>;
   /** Makes the actor's calls of `operation` fail: always, a number of `times`, or `after` some. */
   fail(operation: Operation, options?: FailOptions): void;
 }
@@ -54,7 +68,23 @@ export interface TestActorOptions<Args extends unknown[]> extends SpawnOptions {
   real?: readonly (new (...args: never[]) => Actor)[];
   /** Passes every message and reply through the codec, as if it crossed between nodes. */
   strict?: boolean;
+  /** How much real time a call to the actor may spend stuck before it fails and says why. 5,000 by default. */
+  patienceMs?: number;
 }
+
+const OPTIONS: readonly (keyof TestActorOptions<[]>)[] = [
+  "args",
+  "real",
+  "strict",
+  "patienceMs",
+  "name",
+  "mailbox",
+  "supervision",
+  "startTimeoutMs",
+  "stopTimeoutMs",
+  "env",
+  "logLevel",
+];
 
 /** Delivers to another target, in another's name. */
 class Proxying extends Target {
@@ -80,67 +110,117 @@ class Proxying extends Target {
 /**
  * Spawns one actor, at `/user/actor` unless it is named, and resolves once it
  * has started or is waiting to. It needs no permission.
+ *
+ * @example
+ * ```ts
+ * import { Actor } from "@troupe/actors";
+ * import { testActor } from "@troupe/actors/testing";
+ *
+ * class Egg extends Actor {
+ *   boil(): void {
+ *     this.ctx.after(180_000, () => this.ctx.log.info("Done"));
+ *   }
+ * }
+ *
+ * await using t = await testActor(Egg);
+ * await t.ref.ask.boil();
+ * await t.advance(180_000);
+ * t.expect.logged("info").with("Done").once();
+ * ```
  */
 export async function testActor<A extends Actor, Args extends unknown[]>(
   Class: ActorClass<A, Args>,
-  options: NoInfer<TestActorOptions<Args>> = {},
+  ...[options = {}]: [] extends Args
+    ? [options?: NoInfer<TestActorOptions<Args>>]
+    : [options: NoInfer<TestActorOptions<Args> & { args: unknown }>]
 ): Promise<ActorTest<A>> {
-  const { args, real = [], strict = false, ...spawnOptions } = options;
+  checkOptions(options);
+  const { args, real = [], strict = false, patienceMs = 5_000, ...spawning } =
+    options as TestActorOptions<Args>;
   const world = createWorld({});
-  const { timeline } = world;
-  const stage = new Stage(real, strict);
+  const time = new ManualTime(world, patienceMs);
+  const stage = new Stage(real, strict, () => time.wake());
+  const { journal } = stage;
   const machine = world.add({
     options: { name: "test", logLevel: "debug" },
     tap: stage,
   });
   machine.clock.chargesForWork = false;
-
-  // Events run by themselves, up to the time that the test has allowed.
-  let horizon = 0;
-  let pumping = false;
-  timeline.onAdd = async () => {
-    if (pumping) return;
-    pumping = true;
-    for (;;) {
-      await everythingWaits();
-      if (world.closing || timeline.nextAt > horizon) break;
-      timeline.step();
-    }
-    pumping = false;
-  };
-  const advance = (ms: number): Promise<void> => {
-    if (!Number.isFinite(ms) || ms < 0) {
-      invalid("advance time", "ms", "a finite number, 0 or more", ms);
-    }
-    return new Promise((resolve) => {
-      horizon = Math.max(horizon, timeline.after(ms, resolve, "last").at);
-    });
-  };
-
   const { system } = RunningNode.internalsOf(await machine.boot());
-  stage.enter(system);
-  const setup: TestSetup = {
-    probe: <B>(name: string, node = system.name) => {
-      const path = name.startsWith("/") ? name : `/user/${name}`;
-      return stage.probeAt({ node, path }).probe as Probe<B>;
-    },
-    fail: (operation, options = {}) => stage.journal.plan(operation, options),
+  const cast = stage.enter(system);
+  const advance = async (ms: number): Promise<void> => {
+    await time.advance(ms);
+    journal.raise();
   };
-  const cell = stage.star = system.spawn(Class, {
-    name: "actor",
-    ...spawnOptions,
-    args: typeof args === "function" ? args(setup) : args,
-  });
   await advance(0);
+
+  const setup: TestSetup = {
+    probe<B>(name: string, node = system.name) {
+      if (typeof name !== "string" || name === "") {
+        invalid("make a probe", "path", "a name or a path", name);
+      }
+      const path = name.startsWith("/") ? name : `/user/${name}`;
+      // A lookup refuses what is no path, or no node's name.
+      system.handle.remote(node).lookup(path);
+      return cast.at({ node, path }).probe as Probe<B>;
+    },
+    children: (type) => cast.scriptsOf(type),
+    topic: (name) => stage.openTopic(system.user.life!, name),
+    fail: (operation, options = {}) => journal.plan(operation, options),
+  };
+  let cell;
+  try {
+    cell = stage.star = system.spawn(Class, {
+      name: "actor",
+      ...spawning,
+      // On a clock that stands still, a back-off would hold up the next ask for ever.
+      supervision: { backoff: { initialMs: 0 }, ...spawning.supervision },
+      args: typeof args === "function" ? args(setup) : args,
+    });
+    await advance(0);
+  } catch (error) {
+    await time.close(false);
+    throw error;
+  }
+
+  const { address } = cell;
+  time.onIdle = () => {
+    const stuck = system.calls().filter(({ caller, target }) =>
+      caller === null && target.address === address
+    );
+    if (stuck.length === 0) return undefined;
+    return () => {
+      const why = [
+        `nothing has happened for ${patienceMs} ms of real time, and the clock stands still. If the answer needs a timer or a timeout, await t.advance(ms) first. If it needs real I/O, raise "patienceMs"`,
+        ...whoWaits([machine]),
+      ].join("\n  ");
+      for (const call of stuck) call.abandon("timeout", why);
+    };
+  };
   return {
     ...setup,
     ref: cell.ref as Ref<A>,
-    expect: expectationsOf(stage.journal.entries),
+    expect: expectationsOf(journal),
     deadLetters: world.deadLetters,
     from: (sender) =>
       new Proxying(cell, targetOf(sender, "send", "sender")).ref as Ref<A>,
     settle: () => advance(0),
     advance,
-    [Symbol.asyncDispose]: () => world.close(true),
+    async [Symbol.asyncDispose]() {
+      await time.close(true);
+      journal.raise();
+    },
   };
+}
+
+function checkOptions(options: TestActorOptions<unknown[]>): void {
+  const action = "test an actor";
+  checkKeys(action, options, OPTIONS);
+  const { real = [], strict, patienceMs, supervision } = options;
+  if (!Array.isArray(real) || real.some((each) => typeof each !== "function")) {
+    invalid(action, "real", "an array of classes", real);
+  }
+  checkChoice(action, "strict", strict, [true, false]);
+  checkMs(action, "patienceMs", patienceMs);
+  checkSpawn(action, { supervision });
 }
