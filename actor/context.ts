@@ -79,9 +79,10 @@ export interface Context<A = unknown> {
   /** Passes the running message to `ref`, with its sender and asker. The method's result is ignored. */
   forward(ref: Ref): never;
   /** Passes the sender and asker to `ref`, with another message. */
-  forward<Method extends string, Args extends unknown[]>(
-    ref: Ref & { tell: Record<Method, (...args: Args) => void> },
+  forward<To extends Ref, Method extends keyof To["tell"] & string>(
+    ref: To,
     method: Method,
-    ...args: NoInfer<Args>
+    ...args: To["tell"][Method] extends (...args: infer Args) => void ? Args
+      : never
   ): never;
 }

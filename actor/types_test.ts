@@ -15,6 +15,11 @@ class Counter extends Actor {
   async meet(other: Ref<Friend>): Promise<string> { return await other.ask.greet(this.ctx.self); }
   later(): Deferred<string> { return this.ctx.defer<string>(); }
   pass(other: Ref<Counter>): number { return this.ctx.forward(other, "add", 1); }
+  passOn(other: Ref<Counter>, friend: Ref<Friend>): string {
+    // @ts-expect-error: those are another method's arguments
+    this.ctx.forward(other, "meet", 1);
+    return this.ctx.forward(other, "meet", friend);
+  }
   _helper(): void {}
   onThing(): void {}
   override onStart(): void {}

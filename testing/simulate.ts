@@ -50,6 +50,7 @@ export async function simulate<T>(
   let passed = false;
   try {
     const result = await world.drive((async () => await scenario(sim))());
+    sim.checkFaultsBegan();
     passed = true;
     return result;
   } finally {

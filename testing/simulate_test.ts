@@ -204,3 +204,9 @@ Deno.test("explore finds a lost update, shrinks its faults, and prints a line th
 
 Deno.test("explore passes the fixed version", () =>
   explore({ seeds: 20, faults }, counting((box) => box.ask.add())));
+
+Deno.test("faults that never began fail the run", () =>
+  assert.rejects(
+    simulate({ faults: { count: 5 } }, (sim) => sim.start()),
+    /never called it/,
+  ));

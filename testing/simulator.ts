@@ -225,6 +225,16 @@ export class Simulator implements Simulation {
     this.#touch("skew", name).clock.skew(skew);
   }
 
+  /** A run whose faults never began must not pass for one that survived them. */
+  checkFaultsBegan(): void {
+    if (this.#storm !== undefined || Object.keys(this.#plan).length === 0) {
+      return;
+    }
+    throw new Error(
+      'Cannot inject "faults": they begin once sim.cluster has resolved, and the scenario never called it',
+    );
+  }
+
   #touch(action: string, name: string): Machine {
     this.#world.note(`${action} ${name}`);
     return this.#world.machine(name);

@@ -48,7 +48,7 @@ export async function startProcesses(
   const { module, options, flags = [] } = settings;
   const processes = new Map<string, NodeProcess>();
   const addresses = new Map<NodeProcess, string>();
-  const members: Node[] = [];
+  const members = new Set<Node>();
   const secret = crypto.randomUUID();
 
   const shared = (): NodeOptions & { seeds: string[] } => ({
@@ -60,7 +60,7 @@ export async function startProcesses(
       ...[...addresses].filter(([{ running }]) => running).map(([, address]) =>
         address
       ),
-      ...members.map(({ address }) => address),
+      ...[...members].map(({ address }) => address),
     ],
   });
   const boot = async (name: string): Promise<void> => {
@@ -77,7 +77,8 @@ export async function startProcesses(
     async join(own = {}) {
       const base = shared();
       const node = await startNode({ ...base, ...own });
-      members.push(node);
+      members.add(node);
+      node.closed.then(() => members.delete(node));
       const signal = AbortSignal.timeout(60_000);
       await node.cluster.whenSize(base.seeds.length + 1, { signal });
       return node;
@@ -93,7 +94,7 @@ export async function startProcesses(
     },
     async [Symbol.asyncDispose]() {
       await Promise.all([
-        ...members.map((node) => node.stop()),
+        ...[...members].map((node) => node.stop()),
         ...[...processes.values()].map((process) => process.kill()),
       ]);
     },
