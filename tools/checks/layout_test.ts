@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
-import { posix } from "node:path";
-import { deno, read, sourceFiles } from "./project.ts";
+import { ENTRIES, filesEndingIn, read, sourceFiles } from "./project.ts";
+import { importGraph, namesIn, reachedFrom } from "./source_graph.ts";
 
 /** A folder imports only from the rows above its own. */
 const ROWS = [
@@ -15,85 +15,124 @@ const ROWS = [
   ["cli"],
   ["mod.ts"],
 ];
-const UNPUBLISHED = ["examples", "bench", "tools"];
+const UNPUBLISHED = ["examples", "bench", "tools", "docs"];
 
 /** The files that touch real time, randomness or sockets. All others are handed them. */
 const ADAPTERS = [
   /^node\/(platform|sockets|socket_\w+|datagram_socket)\.ts$/,
   /^node\/log\/\w*file\w*\.ts$/,
-  /^observer\/(serve|page\/script)\.ts$/,
+  /^observer\/serve\.ts$/,
   /^testing\/processes\//,
 ];
 
+const REAL = [
+  /^(Date\.now|new Date\(\)|performance\.now|Temporal\.Now)$/,
+  /^(set(Timeout|Interval|Immediate)|AbortSignal\.timeout)$/,
+  /^(Math\.random|getRandomValues|random(Bytes|UUID|Fill|FillSync)|crypto\.randomInt|generateKey(Pair)?(Sync)?)$/,
+  /^(Deno\.(listen|connect|serve|startTls|Quic)\w*|WebSocket|globalThis\.fetch)$/,
+  /^node:(dgram|tls|https?|http2|timers|perf_hooks)\b/,
+  // `node:net` also parses addresses, so it is judged by what is taken from it.
+  /^(createServer|createConnection|Socket|net\.connect)$/,
+];
+
+const MAX_LINES = 400;
+
 const folderOf = (path) => path.split("/")[0];
 const rowOf = (path) => ROWS.findIndex((row) => row.includes(folderOf(path)));
-const codeOf = (path) => read(path).replace(/\/\*[^]*?\*\/|^\s*\/\/.*$/gm, "");
-const importsOf = (path) =>
-  [...codeOf(path).matchAll(/(?:\bfrom|^import|\bimport\() ?"([^"\s]+)"/gm)]
-    .map(([, to]) =>
-      to.startsWith(".") ? `./${posix.join(posix.dirname(path), to)}` : to
-    );
+const isLocal = (to) => !/^(npm|node|jsr|https?|data):/.test(to);
+
+const graph = await importGraph(filesEndingIn(".ts"));
+const importsOf = (path) => graph.get(path).map(({ to }) => to);
 const published = sourceFiles()
+  .filter((path) => !/\/(fixtures|testdata)\//.test(path))
   .filter((path) => !UNPUBLISHED.includes(folderOf(path)));
+
+/** An entry that is no folder's mod.ts, such as a storage driver, is paid for only by those who import it. */
+const optional = ENTRIES.filter((path) => !/^(\w+\/)?mod\.ts$/.test(path));
 
 Deno.test("a folder imports only from the rows above it, through their mod.ts", () => {
   const wrong = published.flatMap((path) => {
     assert.ok(rowOf(path) >= 0, `${path} is in no row of the layout`);
     return importsOf(path)
-      .filter((to) => to.startsWith("./")).map((to) => to.slice(2))
-      .filter((to) => folderOf(to) !== folderOf(path))
+      .filter((to) => isLocal(to) && folderOf(to) !== folderOf(path))
       .filter((to) =>
         rowOf(to) < 0 || rowOf(to) >= rowOf(path) ||
-        // The root passes on the public part of `actor/` whole.
-        !(to === `${folderOf(to)}/mod.ts` ||
+        !(to === `${folderOf(to)}/mod.ts` || ENTRIES.includes(to) ||
+          // The root passes on the public part of `actor/` whole.
           (path === "mod.ts" && to === "actor/public.ts"))
       )
       .map((to) => `${path} imports ${to}`);
   });
-  assert.ok(importsOf("node/start_node.ts").includes("./actor/mod.ts"));
+  assert.ok(importsOf("node/start_node.ts").includes("actor/mod.ts"));
   assert.deepEqual(wrong, []);
+});
+
+Deno.test("no mod.ts passes on an optional entry", () => {
+  const wrong = published.filter((path) => /(^|\/)mod\.ts$/.test(path))
+    .flatMap((path) =>
+      importsOf(path).filter((to) => optional.includes(to))
+        .map((to) => `${path} imports ${to}`)
+    );
+  assert.deepEqual(wrong, []);
+});
+
+Deno.test("every published file is reached from an entry, so no fixture ships", () => {
+  const reached = ENTRIES.flatMap((entry) => reachedFrom(graph, entry));
+  assert.deepEqual(published.filter((path) => !reached.includes(path)), []);
 });
 
 Deno.test("the local runtime uses nothing of Deno's", () => {
   const wrong = published.filter((path) =>
-    folderOf(path) === "actor" && /\bDeno\./.test(codeOf(path))
+    folderOf(path) === "actor" && namesIn(path).includes("Deno")
   );
+  assert.ok(namesIn("node/sockets.ts").includes("Deno"));
   assert.deepEqual(wrong, []);
 });
 
 Deno.test("only the adapters touch real time, randomness or sockets", () => {
-  const real =
-    /\b(Date\.now\(|new Date\(\)|performance\.now|set(Timeout|Interval|Immediate)\b|Math\.random\(|getRandomValues|randomBytes|Deno\.(listen|connect|serve)|node:dgram)/;
-  const wrong = published.filter((path) =>
-    real.test(codeOf(path)) && !ADAPTERS.some((adapter) => adapter.test(path))
-  );
+  const realIn = (path) =>
+    [...namesIn(path), ...importsOf(path)]
+      .filter((name) => REAL.some((real) => real.test(name)))
+      .map((name) => `${path} uses ${name}`);
+  const others = published
+    .filter((path) => !ADAPTERS.some((adapter) => adapter.test(path)));
+  assert.notDeepEqual(realIn("node/platform.ts"), []);
+  assert.deepEqual(others.flatMap(realIn), []);
+});
+
+Deno.test("importing the package loads no web framework, driver or test code", () => {
+  const loaded = reachedFrom(graph, "mod.ts");
+  assert.ok(loaded.includes("actor/cell.ts"));
+  const heavy =
+    /^npm:\/?(hono|postgres|fast-check|playwright)|^node:(sqlite|test)|^(observer|testing|cli)\/|_test\.ts$/;
+  const wrong = loaded.filter((to) => heavy.test(to) || optional.includes(to));
   assert.deepEqual(wrong, []);
 });
 
-Deno.test("importing the package loads no web framework and no test code", async () => {
-  const { modules } = JSON.parse(await deno(["info", "--json", "mod.ts"]));
-  const loaded = modules.map(({ specifier }) => specifier);
-  assert.ok(loaded.some((url) => url.endsWith("/actor/cell.ts")));
-  const heavy = /^npm:\/?(hono|fast-check)|\/(observer|testing)\/\w+\.ts$/;
-  assert.deepEqual(loaded.filter((url) => heavy.test(url)), []);
-});
-
-Deno.test("the package imports nothing from JSR, and its lock file names no registry", () => {
+Deno.test("nothing is imported from JSR, and the lock file names no registry", () => {
   const imports = [
-    ...published.flatMap(importsOf),
+    ...[...graph.values()].flat().map(({ written }) => written),
     ...Object.values(JSON.parse(read("deno.json")).imports),
   ];
   assert.deepEqual(imports.filter((to) => to.startsWith("jsr:")), []);
   assert.doesNotMatch(read("deno.lock"), /"tarball"/);
 });
 
-Deno.test("examples and benchmarks use only the public API", () => {
+Deno.test("examples and benchmarks use only the public API, by its package name", () => {
   const wrong = sourceFiles()
     .filter((path) => ["examples", "bench"].includes(folderOf(path)))
     .flatMap((path) =>
-      importsOf(path)
-        .filter((to) => to.startsWith("./") && rowOf(to.slice(2)) >= 0)
-        .map((to) => `${path} imports ${to}`)
+      graph.get(path)
+        .filter(({ written, to }) =>
+          written.startsWith(".") && folderOf(to) !== folderOf(path)
+        )
+        .map(({ to }) => `${path} imports ${to}`)
     );
   assert.deepEqual(wrong, []);
+});
+
+Deno.test(`no source file is over ${MAX_LINES} lines`, () => {
+  const long = sourceFiles()
+    .filter((path) => read(path).trimEnd().split("\n").length > MAX_LINES);
+  assert.deepEqual(long, []);
 });

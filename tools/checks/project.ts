@@ -25,6 +25,19 @@ export function read(path: string): string {
   return Deno.readTextFileSync(ROOT + path);
 }
 
+/** The package's name, version and entries. */
+export const PACKAGE: {
+  name: string;
+  version: string;
+  exports: Record<string, string>;
+} = JSON.parse(read("deno.json"));
+
+/** The file behind each export, from the root. */
+export const ENTRIES: string[] = Object.values(PACKAGE.exports)
+  .map((path) => path.replace("./", ""));
+
+const RUN_LIMIT_MS = 120_000;
+
 /** Runs Deno and returns what it printed. A failure, or a run past 2 minutes, throws with the output. */
 export async function deno(
   args: string[],
@@ -38,12 +51,15 @@ export async function deno(
     stdout: "piped",
     stderr: "piped",
   }).spawn();
-  const timer = setTimeout(() => child.kill("SIGKILL"), 120_000);
-  const { success, stdout, stderr } = await child.output();
+  const timer = setTimeout(() => child.kill("SIGKILL"), RUN_LIMIT_MS);
+  const { success, signal, stdout, stderr } = await child.output();
   clearTimeout(timer);
   const [out, err] = [stdout, stderr].map((b) => new TextDecoder().decode(b));
   if (success) return out;
-  throw new Error(`deno ${args.join(" ")} failed:\n${out}${err}`);
+  const outcome = signal === "SIGKILL"
+    ? `was killed (the limit is ${RUN_LIMIT_MS} ms)`
+    : "failed";
+  throw new Error(`deno ${args.join(" ")} ${outcome}:\n${out}${err}`);
 }
 
 /** A folder outside the checkout, removed on disposal. */

@@ -1,11 +1,11 @@
 import assert from "node:assert/strict";
 import { relative } from "node:path";
-import { deno, read, ROOT, scratchFolder } from "./project.ts";
+import { deno, PACKAGE, ROOT, scratchFolder } from "./project.ts";
 import { serveRegistry } from "./registry.ts";
 
-const { name, version } = JSON.parse(read("deno.json"));
+const { name, version, exports } = PACKAGE;
 
-const PROGRAM = `
+const TWO_NODES = `
 import { Actor, startNode } from "jsr:${name}";
 import { jsonSink } from "jsr:${name}/log";
 import { serveObserver } from "jsr:${name}/observer";
@@ -29,13 +29,38 @@ console.log((await (await fetch(new URL("api/cluster", url))).json()).members.le
 console.log((await simulate({}, (sim) => sim.cluster(3))).length);
 `;
 
-async function runProgram(cwd, env = {}) {
-  await Deno.writeTextFile(`${cwd}/main.ts`, PROGRAM);
-  const args = ["run", "--check", "--allow-net=127.0.0.1", "main.ts"];
-  assert.equal(await deno(args, { cwd, env }), "42\n2\n3\n");
+const EVERY_ENTRY = Object.keys(exports)
+  .map((entry) => `import "jsr:${name}${entry.slice(1)}";\n`).join("");
+
+/** Each runs from main.ts, type-checked, with only its `flags`. Add a row to try another. */
+const PROGRAMS = [
+  {
+    title: "two nodes talk",
+    files: { "main.ts": TWO_NODES },
+    flags: ["--allow-net=127.0.0.1"],
+    prints: "42\n2\n3\n",
+  },
+  {
+    title: "every entry loads with no permission",
+    files: { "main.ts": `${EVERY_ENTRY}console.log("loaded");` },
+    flags: [],
+    prints: "loaded\n",
+  },
+];
+
+async function runPrograms(t, cwd, env = {}) {
+  for (const { title, files, flags, prints } of PROGRAMS) {
+    await t.step(title, async () => {
+      for (const [file, text] of Object.entries(files)) {
+        await Deno.writeTextFile(`${cwd}/${file}`, text);
+      }
+      const args = ["run", "--check", ...flags, "main.ts"];
+      assert.equal(await deno(args, { cwd, env }), prints);
+    });
+  }
 }
 
-Deno.test("a two-node program runs from the published package, outside the checkout", async () => {
+Deno.test("programs run from the published package, outside the checkout", async (t) => {
   await using registry = serveRegistry(name, version);
   using app = scratchFolder();
   await deno(["publish", "--token=none", "--allow-dirty", "--no-provenance"], {
@@ -43,22 +68,23 @@ Deno.test("a two-node program runs from the published package, outside the check
   });
   const paths = [...registry.files.keys()];
   assert.ok(paths.includes("/mod.ts") && paths.includes("/LICENSE"));
-  const unwanted = /_test\.ts$|^\/(bench|docs|examples|tools)\//;
+  const unwanted =
+    /_test\.ts$|\/(testdata|fixtures)\/|^\/(\.\w+|bench|docs|examples|tools)\//;
   assert.deepEqual(paths.filter((path) => unwanted.test(path)), []);
 
   // A cache of its own keeps the stand-in's package out of the real one, whose npm part it borrows.
   const { npmCache } = JSON.parse(await deno(["info", "--json"]));
   await Deno.mkdir(`${app.path}/cache`);
   await Deno.symlink(npmCache, `${app.path}/cache/npm`, { type: "dir" });
-  await runProgram(app.path, {
+  await runPrograms(t, app.path, {
     JSR_URL: registry.url,
     DENO_DIR: `${app.path}/cache`,
   });
 });
 
-Deno.test("the same program runs from a clone, through links", async () => {
+Deno.test("the same programs run from a clone, through links", async (t) => {
   using app = scratchFolder();
   const links = [relative(await Deno.realPath(app.path), ROOT)];
   await Deno.writeTextFile(`${app.path}/deno.json`, JSON.stringify({ links }));
-  await runProgram(app.path);
+  await runPrograms(t, app.path);
 });
