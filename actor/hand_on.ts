@@ -1,5 +1,6 @@
 // Ways for a turn to pass its message on instead of answering it.
 
+import type { Cell } from "./cell.ts";
 import { bounce, Envelope, type Reply } from "./envelope.ts";
 import type { Queue } from "./mailbox.ts";
 import type { Target } from "./target.ts";
@@ -27,6 +28,16 @@ export function stash(turn: Turn, stashed: Queue): void {
   if (stashed.size < MAX_STASHED) return stashed.push(copy);
   const why = `its stash is full at ${MAX_STASHED} messages`;
   bounce(turn.life.cell, copy, "mailbox-full", why);
+}
+
+export function unstash(cell: Cell, stashed: Queue): void {
+  // Their askers wait for this actor again, which can close a cycle.
+  for (let at = stashed.peek(); at !== null; at = at.next) {
+    if (at.reply !== null) at.reply.holder = cell;
+  }
+  cell.mailbox.putBack(stashed);
+  cell.system.deadlocks.check(cell);
+  cell.wake();
 }
 
 export function forward(

@@ -8,7 +8,7 @@ import { type Env, envOf } from "./env.ts";
 import { Envelope, whenAbandoned } from "./envelope.ts";
 import { ActorError } from "./errors.ts";
 import { checkExit, type Exit, NORMAL } from "./exit.ts";
-import { forward, stash } from "./hand_on.ts";
+import { forward, stash, unstash } from "./hand_on.ts";
 import { close } from "./lifecycle.ts";
 import type { Logger } from "./log/types.ts";
 import { Queue } from "./mailbox.ts";
@@ -176,9 +176,7 @@ export class Life implements Context {
 
   unstash(): void {
     const stashed = this.#holdings?.stash;
-    if (!stashed?.size) return;
-    this.cell.mailbox.putBack(stashed);
-    this.cell.wake();
+    if (stashed?.size) unstash(this.cell, stashed);
   }
 
   defer<T>(): Deferred<T> {
