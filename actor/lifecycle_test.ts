@@ -222,3 +222,64 @@ locally(
     }
   },
 );
+
+locally(
+  "a crash during a stop does not lose the rest of the queue",
+  async (node, _, events) => {
+    const ref = node.spawn(Diarist, { args: [events, "a"] });
+    ref.tell.run(() => assert.fail("crash"));
+    ref.tell.note("queued");
+    await ref.stop();
+    assert.deepEqual(events.slice(2), [
+      "a aborted",
+      "a stopped crashed",
+      "a built",
+      "a started",
+      "a queued",
+      "a aborted",
+      "a stopped normal",
+    ]);
+  },
+);
+
+locally(
+  "an onStop that throws or hangs is reported, and the actor still ends",
+  async (node, sim) => {
+    class Faulty extends Actor {
+      constructor(onStop) {
+        super();
+        this.onStop = onStop;
+      }
+    }
+    await node.spawn(Faulty, { args: [() => assert.fail("faulty")] }).stop();
+    await node.spawn(Faulty, { args: [() => new Promise(() => {})] }).stop();
+    assert.equal(sim.now, 5_000);
+    assert.match(sim.logs[0].message, /onStop threw: faulty/);
+    assert.match(sim.logs[1].message, /Did not stop in 5000 ms.* in onStop/);
+  },
+);
+
+locally(
+  "the ctx of an ended instance cannot touch the next one",
+  async (node, sim, events) => {
+    const ref = node.spawn(Diarist, { args: [[], "a"] });
+    const old = await ref.ask.run((ctx) => ctx);
+    ref.tell.run(() => assert.fail("crash"));
+    await ref.ask.note("restarted");
+    assert.ok(old.signal.aborted);
+    assert.throws(() => old.spawn(Diarist), { code: "no-actor" });
+    assert.throws(() => old.defer(), /no message is running/);
+    old.after(1, () => events.push("timer"));
+    old.stop();
+    await sim.advance(10);
+    await ref.ready();
+    assert.deepEqual(events, []);
+  },
+);
+
+locally("the node's own actors cannot be ended by a ref", async (node, sim) => {
+  await assert.rejects(node.lookup("/user").stop(), { code: "not-allowed" });
+  node.lookup("/").kill();
+  assert.equal(sim.deadLetters[0].code, "not-allowed");
+  await node.spawn(Diarist, { args: [[], "a"] }).ready();
+});

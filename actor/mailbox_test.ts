@@ -27,6 +27,10 @@ class Desk extends Actor {
   watch(ref) {
     this.ctx.watch(ref);
   }
+  sendAndStop(to, items) {
+    for (const item of items) to.send.note(item);
+    this.ctx.stop();
+  }
   onTerminated() {
     this.seen.push("notice");
   }
@@ -231,4 +235,62 @@ Deno.test("an unbounded mailbox warns as it grows", () =>
     });
     for (let item = 0; item < 10_000; item++) desk.tell.note(item);
     assert.match(sim.logs[0].message, /10000 messages wait for \/user\/desk/);
+  }));
+
+busy(
+  "a death notice waits behind its actor's blocked messages",
+  () => ({ capacity: 1 }),
+  async ({ sim, here, desk, spawn, expect }) => {
+    const other = spawn(here);
+    await desk.ask.watch(other);
+    desk.tell.pause();
+    await sim.advance(20);
+    await other.ask.sendAndStop(desk, [1, 2, 3]);
+    await expect([1, 2, 3, "notice"]);
+  },
+);
+
+busy(
+  "a sender that waits for room is refused when the actor is killed",
+  () => ({ capacity: 1 }),
+  async ({ desk }) => {
+    desk.tell.note(1);
+    const sent = desk.send.note(2);
+    desk.kill();
+    await assert.rejects(sent, { code: "no-actor", safeToRetry: true });
+  },
+);
+
+busy(
+  "no message makes room for one of a lower priority",
+  () => ({ capacity: 1, overflow: "drop-oldest" }),
+  async ({ desk, expect }) => {
+    desk.tell.note(1);
+    desk.with({ priority: "log" }).tell.note(2);
+    await expect([1], [2]);
+  },
+);
+
+Deno.test("a fallback that leads back ends in mailbox-full", () =>
+  simulate({}, async (sim) => {
+    const node = await sim.start();
+    const fallback = node.lookup("/user/desk");
+    const desk = node.spawn(Desk, {
+      name: "desk",
+      args: [sim, []],
+      mailbox: { capacity: 1, overflow: "fail", fallback },
+    });
+    desk.tell.note(1);
+    await assert.rejects(desk.ask.note(2), { code: "mailbox-full" });
+  }));
+
+Deno.test("a stash holds 10,000, and a stop fails what is in it", () =>
+  simulate({}, async (sim) => {
+    const desk = (await sim.start()).spawn(Desk, { args: [sim, []] });
+    desk.tell.setOpen(false);
+    const first = desk.ask.note(0);
+    for (let item = 1; item < 10_000; item++) desk.tell.note(item);
+    await assert.rejects(desk.ask.note("over"), { code: "mailbox-full" });
+    await desk.stop();
+    await assert.rejects(first, { code: "no-actor" });
   }));

@@ -1,7 +1,7 @@
 import { deno, ROOT, scratchFolder } from "../tools/checks/project.ts";
 
 const PROGRAM = `
-import { Actor, type Deferred, type Node, type Ref } from "@troupe/actors";
+import { Actor, type Deferred, defineActor, type Node, type Ref } from "@troupe/actors";
 
 class Counter extends Actor {
   field = 1;
@@ -19,6 +19,12 @@ class Counter extends Actor {
     // @ts-expect-error: those are another method's arguments
     this.ctx.forward(other, "meet", 1);
     return this.ctx.forward(other, "meet", friend);
+  }
+  passWrongly(other: Ref<Counter>): void {
+    // @ts-expect-error: the arguments are those of the method
+    this.ctx.forward(other, "add", "1");
+    // @ts-expect-error: no such method
+    this.ctx.forward(other, "nope");
   }
   _helper(): void {}
   onThing(): void {}
@@ -42,6 +48,25 @@ export async function use(node: Node): Promise<[number, string, string]> {
   ref.tell.field;
   // @ts-expect-error: another actor's ref
   const friend: Ref<Friend> = ref;
+  // @ts-expect-error: reserved
+  ref.tell.onStart();
+  // @ts-expect-error: the result is a number
+  const text: string = await ref.ask.add(1);
+  // @ts-expect-error: a send has no result
+  const sum: number = await ref.send.add(1);
+
+  const Plain = defineActor({
+    state: (count: number) => ({ count }),
+    add(n: number): number { return this.state.count += n; },
+  });
+  // @ts-expect-error: args is that of state
+  node.spawn(Plain);
+  const plain = node.spawn(Plain, { args: [1] });
+  await plain.ask.add(1) satisfies number;
+  // @ts-expect-error: a string is no number
+  plain.tell.add("1");
+  // @ts-expect-error: reserved
+  plain.tell.state;
   return [await ref.ask.add(1), await ref.ask.meet(friend), await ref.ask.later()];
 }
 `;

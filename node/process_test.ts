@@ -93,3 +93,41 @@ Deno.test("siblings start in order, even behind a line of descendants that never
     });`;
   assert.equal(await run(program), "1\n2\n3");
 });
+
+Deno.test("no async context reaches a timer's turn, or makes an actor the sender of what it did not send", async () => {
+  const program = `
+    const request = new (await import("node:async_hooks")).AsyncLocalStorage();
+    const other = node.spawn(Runner);
+    const [store, sender] = await ref.ask.runAsync(() => new Promise((done) => {
+      request.run("mine", () => other.tell.run((ctx) => ctx.after(1, () => {
+        const store = request.getStore();
+        Promise.resolve().then(() => other.tell.run((ctx) => done([store, ctx.sender])));
+      })));
+    }));
+    console.log(store, sender);`;
+  assert.equal(await run(program), "undefined undefined");
+});
+
+Deno.test("a chain of links longer than the stack ends whole", async () => {
+  const program = `
+    let ended = 0;
+    class Linked extends Actor {
+      constructor(to) { super(); this.ctx.link(to); }
+      onStop({ origin }) { if (++ended === 20_000) console.log(origin.ref.equals(ref), origin.exit.reason); }
+    }
+    let last = ref;
+    for (let i = 0; i < 20_000; i++) last = node.spawn(Linked, { args: [last] });
+    await last.ready();
+    ref.kill();`;
+  assert.equal(await run(program), "true killed");
+});
+
+Deno.test("a cancelled timer, or a stopped node's, does not keep the process alive", async () => {
+  const program = `
+    const cancel = await ref.ask.run((ctx) => ctx.after(600_000, () => {}));
+    const second = await startNode();
+    await second.spawn(Runner).ask.run((ctx) => ctx.every(600_000, () => {}));
+    setTimeout(() => { cancel(); second.stop(); }, 5);
+    await second.closed;`;
+  assert.equal(await run(program), "stopped shutdown");
+});
