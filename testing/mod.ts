@@ -34,3 +34,4 @@ export {
   type ProcessOptions,
   startProcesses,
 } from "./processes/start_processes.ts";
+export type { ProcessPermissions } from "./processes/permissions.ts";

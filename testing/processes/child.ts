@@ -1,25 +1,35 @@
 // What each process of `startProcesses` runs.
 
-import { type Node, type NodeOptions, startNode } from "../../node/mod.ts";
+import { checkFunction } from "../../actor/mod.ts";
+import {
+  bootNode,
+  type Node,
+  type NodeOptions,
+  realPlatform,
+  socketNetwork,
+} from "../../node/mod.ts";
 
 /** Begins the line on which a child says that it is up, and where. */
 export const READY = "troupe-ready ";
 
-/** Holds the parent's process id and the node's options, the secret among them, as JSON. */
+/** Holds the node's options as JSON. The secret is among them, and any user can read a command line. */
 export const VARIABLE = "TROUPE_TEST_NODE";
 
 export async function runChild(
-  onBoot?: (node: Node) => unknown,
+  onBoot: (node: Node) => unknown,
 ): Promise<void> {
-  const [parent, options]: [number, NodeOptions] = JSON.parse(
-    Deno.env.get(VARIABLE)!,
-  );
+  checkFunction("run the module", "export default", onBoot);
+  const options: NodeOptions = JSON.parse(Deno.env.get(VARIABLE)!);
   Deno.env.delete(VARIABLE);
-  // A parent that is killed cannot clean up, but its orphans are adopted.
-  setInterval(() => Deno.ppid === parent || Deno.exit(1), 100);
 
-  const node = await startNode(options);
-  await onBoot?.(node);
+  // As in a simulation, `onBoot` begins before any peer can hear of the node.
+  const prepared = Promise.withResolvers<unknown>();
+  const started = bootNode(options, {
+    platform: realPlatform,
+    network: socketNetwork,
+    onBoot: (node) => prepared.resolve(onBoot(node)),
+  });
+  const [node] = await Promise.all([started, prepared.promise]);
   console.log(`\n${READY}${node.address}`);
   await node.closed;
   Deno.exit(0);
