@@ -27,8 +27,6 @@ export class NodeProcess {
   readonly #child: Deno.ChildProcess;
   readonly #ended: Promise<void>;
   readonly #up = Promise.withResolvers<void>();
-  /** Set if it failed by itself after it was up. */
-  #failure: string | undefined;
   #killed = false;
 
   constructor(readonly name: string, options: NodeOptions, launch: Launch) {
@@ -60,12 +58,6 @@ export class NodeProcess {
     return this.#child.pid;
   }
 
-  /** How it failed by itself, with its output, if it has. */
-  get failure(): string | undefined {
-    return this.#failure &&
-      `The node ${this.name} ${this.#failure}. It printed:\n${this.output}`;
-  }
-
   signal(signal: "SIGSTOP" | "SIGCONT" | "SIGKILL"): void {
     try {
       this.#child.kill(signal);
@@ -94,7 +86,12 @@ export class NodeProcess {
     await Promise.all([drained, reaper.remove(pid)]);
     clearTimeout(timer);
     if (this.address === undefined) this.#failStart(`it ${how}`);
-    else if (!expected) this.#failure = how;
+    else if (!expected) {
+      // Not thrown at disposal: if the test has thrown too, Deno shows neither error.
+      console.error(
+        `The node ${this.name} ${how}. It printed:\n${this.output}`,
+      );
+    }
     this.address = undefined;
   }
 

@@ -19,8 +19,8 @@ export interface ProcessOptions {
 }
 
 /**
- * Nodes `n1`, `n2`, … as subprocesses. Disposing of it kills them all, and then
- * rejects, with the output, if one had failed by itself and was not restarted.
+ * Nodes `n1`, `n2`, … as subprocesses. Disposing of it kills them all. The
+ * output of one that fails by itself is printed to standard error.
  */
 export interface ProcessCluster extends AsyncDisposable {
   /** Starts a node in this process as a further member, and resolves once it knows the others. */
@@ -55,7 +55,7 @@ export async function startProcesses(
   try {
     for (let n = 1; n <= count; n++) await cluster.boot(`n${n}`);
   } catch (error) {
-    await cluster.close();
+    await cluster[Symbol.asyncDispose]();
     throw error;
   }
   return cluster;
@@ -148,18 +148,11 @@ class Processes implements ProcessCluster {
     );
   }
 
-  close(): Promise<void> {
+  [Symbol.asyncDispose](): Promise<void> {
     return this.#closed ??= Promise.all([
       ...[...this.#members].map((node) => node.stop()),
       ...[...this.#processes.values()].map((process) => process.kill()),
     ]).then(() => this.#launch.reaper.close());
-  }
-
-  async [Symbol.asyncDispose](): Promise<void> {
-    await this.close();
-    const failures = [...this.#processes.values()]
-      .flatMap(({ failure }) => failure ?? []);
-    if (failures.length > 0) throw new Error(failures.join("\n"));
   }
 
   #seeds(): string[] {

@@ -82,15 +82,23 @@ Deno.test("a process has only the permissions given, and no secret on its comman
   );
 });
 
-Deno.test("a node that fails by itself fails the disposal, with its output", async () => {
+Deno.test("the output of a node that fails by itself is printed", async () => {
   using folder = scratchFolder();
-  const cluster = await startProcesses(1, { module: moduleOf(folder, AGENT) });
+  await using cluster = await startProcesses(1, {
+    module: moduleOf(folder, AGENT),
+  });
   const agent = agentOn(await cluster.join({ log: [] }), "n1");
-  await assert.rejects(agent.exit(3), { code: "unreachable" });
-  await assert.rejects(
-    cluster[Symbol.asyncDispose](),
-    /The node n1 exited with code 3. It printed:\nlast words\n/,
-  );
+  const { error } = console;
+  try {
+    const printed = new Promise((resolve) => console.error = resolve);
+    await assert.rejects(agent.exit(3), { code: "unreachable" });
+    assert.equal(
+      await printed,
+      "The node n1 exited with code 3. It printed:\nlast words\n",
+    );
+  } finally {
+    console.error = error;
+  }
   assert.equal(cluster.output(), "--- n1 ---\nlast words\n");
 });
 
