@@ -1,5 +1,5 @@
-import { checkCount, describe, invalid } from "../actor/mod.ts";
-import type { Fault } from "./faults.ts";
+import { checkCount, checkFunction, describe, invalid } from "../actor/mod.ts";
+import { type Fault, UnusedFaultsError } from "./faults.ts";
 import {
   createWorld,
   type Scenario,
@@ -68,6 +68,11 @@ export async function explore(
   const { seeds = 100, faults = {}, ...shared } = options;
   if (!Array.isArray(seeds)) checkCount("explore", "seeds", seeds, 1);
   else if (seeds.length === 0) invalid("explore", "seeds", "not empty", seeds);
+  if (seeds === Infinity) invalid("explore", "seeds", "finite", seeds);
+  if (Array.isArray(seeds) && !seeds.every(Number.isSafeInteger)) {
+    invalid("explore", "seeds", "whole numbers", seeds);
+  }
+  checkFunction("explore", "scenario", scenario);
   if ("seed" in shared) {
     throw new TypeError('Cannot explore: it takes "seeds", and not "seed"');
   }
@@ -81,6 +86,7 @@ export async function explore(
       tryOnce({ ...shared, seed, faults }, scenario);
     const found = await attempt(faults);
     if (found === undefined) continue;
+    if (found.error instanceof UnusedFaultsError) throw found.error;
     const again = await attempt(found.faults);
     if (again === undefined) {
       throw new Error(
@@ -122,9 +128,16 @@ async function shrink(
   const exhaustive = faults.length <= EXHAUSTIVE;
   for (const fewer of exhaustive ? subsets(faults) : withRunsCut(faults)) {
     const smaller = await attempt(fewer);
-    if (smaller) return exhaustive ? smaller : shrink(smaller, attempt);
+    // Fewer faults may fail for another reason, which must not hide this one.
+    if (smaller === undefined || gist(smaller) !== gist(failure)) continue;
+    return exhaustive ? smaller : shrink(smaller, attempt);
   }
   return failure;
+}
+
+/** What a failure keeps from run to run: its first line, without its numbers. */
+function gist({ error }: Failure): string {
+  return describe(error).split("\n")[0].replace(/-?\d+(\.\d+)?/g, "");
 }
 
 /** Every proper subset, smallest first. */

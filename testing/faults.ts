@@ -6,8 +6,8 @@ import {
   invalid,
 } from "../actor/mod.ts";
 import type { SeededRandom } from "./seeded_random.ts";
-import type { Skew } from "./virtual_clock.ts";
-import type { NetworkConditions } from "./weather.ts";
+import { checkSkew, type Skew } from "./virtual_clock.ts";
+import { checkConditions, type NetworkConditions } from "./weather.ts";
 
 /**
  * Something that goes wrong `atMs` after the first `sim.cluster` has formed,
@@ -44,6 +44,15 @@ export interface RandomFaults {
   spare?: readonly string[];
 }
 
+/** The scenario's mistake, on every seed alike. */
+export class UnusedFaultsError extends Error {
+  constructor() {
+    super(
+      'Cannot inject "faults": they begin once sim.cluster has resolved, and the scenario never called it',
+    );
+  }
+}
+
 const KINDS: readonly Fault["kind"][] = [
   "partition",
   "network",
@@ -53,29 +62,47 @@ const KINDS: readonly Fault["kind"][] = [
   "skew",
 ];
 
+const ACTION = "plan faults";
+
 export function checkFaults(faults: readonly Fault[] | RandomFaults): void {
-  const action = "plan faults";
-  const checkTime = (name: string, ms: unknown) => {
-    checkMs(action, name, ms);
-    if (ms === Infinity) invalid(action, name, "finite", ms);
-  };
-  if (Array.isArray(faults)) {
-    for (const fault of faults as Fault[]) {
-      checkChoice(action, "kind", fault?.kind ?? null, KINDS);
-      checkTime("atMs", fault.atMs ?? null);
-      if (fault.kind !== "reset") checkTime("forMs", fault.forMs ?? null);
-    }
-    return;
+  if (Array.isArray(faults)) return faults.forEach(checkFault);
+  checkKeys(ACTION, faults, ["kinds", "count", "withinMs", "spare"], "faults");
+  const { kinds = KINDS, count, withinMs, spare = [] } = faults as RandomFaults;
+  if (!Array.isArray(kinds) || kinds.length === 0) {
+    invalid(ACTION, "kinds", "a list with a kind in it", kinds);
   }
-  checkKeys(action, faults, ["kinds", "count", "withinMs", "spare"], "faults");
-  const { kinds = KINDS, count, withinMs } = faults as RandomFaults;
-  if (!kinds?.length) {
-    invalid(action, "kinds", "a list with a kind in it", kinds);
-  }
-  for (const kind of kinds) checkChoice(action, "kinds", kind, KINDS);
-  checkCount(action, "count", count, 0);
-  if (count === Infinity) invalid(action, "count", "finite", count);
+  for (const kind of kinds) checkChoice(ACTION, "kinds", kind ?? null, KINDS);
+  checkCount(ACTION, "count", count, 0);
+  if (count === Infinity) invalid(ACTION, "count", "finite", count);
   checkTime("withinMs", withinMs);
+  checkNames("spare", spare);
+}
+
+function checkFault(fault: Fault): void {
+  checkChoice(ACTION, "kind", fault?.kind ?? null, KINDS);
+  const { kind, atMs, ...rest } = fault;
+  checkTime("atMs", atMs ?? null);
+  const { forMs, ...details } = rest as Record<string, unknown>;
+  if (kind !== "reset") checkTime("forMs", forMs ?? null);
+  if (kind === "network") return checkConditions(details);
+  if (kind === "partition") {
+    checkKeys(ACTION, details, ["nodes", "oneWay"], kind);
+    return checkNames("nodes", details.nodes);
+  }
+  const { node, ...skew } = details;
+  if (typeof node !== "string") invalid(ACTION, "node", "a node's name", node);
+  if (kind === "skew") checkSkew(skew);
+  else checkKeys(ACTION, details, ["node"], kind);
+}
+
+function checkTime(name: string, ms: unknown): void {
+  checkMs(ACTION, name, ms);
+  if (ms === Infinity) invalid(ACTION, name, "finite", ms);
+}
+
+function checkNames(name: string, names: unknown): void {
+  if (Array.isArray(names) && names.every((n) => typeof n === "string")) return;
+  invalid(ACTION, name, "an array of names", names);
 }
 
 /** In order of time, with round numbers, since people read them. */

@@ -11,7 +11,6 @@ import { Strictness } from "./strict.ts";
 import { VirtualClock } from "./virtual_clock.ts";
 import type { World } from "./world.ts";
 
-const PORT = 7946;
 const SECRET = "the secret of every simulated cluster";
 
 /** How a machine starts its node, at first and after each restart. */
@@ -36,6 +35,8 @@ export class Machine {
   readonly name: string;
   readonly host: string;
   readonly clock: VirtualClock;
+  /** The port of its next boot. */
+  port = 7946;
   /** Undefined while it is down. */
   process: Process | undefined;
   /** The node of its latest boot, running or not. */
@@ -57,7 +58,7 @@ export class Machine {
   /** Where its node listens, if it does. */
   get address(): string | undefined {
     const { options: { listen, seeds }, seeds: given } = this.#recipe;
-    return listen ?? seeds ?? given ? `${this.host}:${PORT}` : undefined;
+    return listen ?? seeds ?? given ? `${this.host}:${this.port}` : undefined;
   }
 
   /** Resolves when the node has tried its seeds, and `onBoot` has finished. */

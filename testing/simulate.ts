@@ -47,15 +47,17 @@ export async function simulate<T>(
   checkFunction("simulate", "scenario", scenario);
   const world = createWorld(options);
   const sim = new Simulator(world, options.faults ?? []);
-  let passed = false;
+  let result: T;
   try {
-    const result = await world.drive((async () => await scenario(sim))());
+    result = await world.drive((async () => await scenario(sim))());
     sim.checkFaultsBegan();
-    passed = true;
-    return result;
-  } finally {
-    await world.close(passed);
+  } catch (error) {
+    await world.close(false);
+    throw error;
   }
+  await world.close(true);
+  world.check();
+  return result;
 }
 
 export function createWorld(options: SimulateOptions): World {

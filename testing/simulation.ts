@@ -68,8 +68,8 @@ export interface Simulation {
   resetLinks(a?: string, b?: string): void;
   /** Ends a node as SIGKILL would: no hook runs, and no goodbye is said. */
   crash(name: string): void;
-  /** Boots a node again, at the same address. One that is running crashes first. */
-  restart(name: string): Promise<Node>;
+  /** Boots a node again, at the same address unless it moves to `port`. One that is running crashes first. */
+  restart(name: string, options?: { port?: number }): Promise<Node>;
   /** Freezes a node as SIGSTOP would. Its clock runs on. */
   pause(name: string): void;
   /** Lets a paused node run. */

@@ -9,12 +9,17 @@ import {
   type LogRecord,
 } from "../actor/mod.ts";
 import type { Node, NodeOptions } from "../node/mod.ts";
-import { chooseFaults, type Fault, type RandomFaults } from "./faults.ts";
+import {
+  chooseFaults,
+  type Fault,
+  type RandomFaults,
+  UnusedFaultsError,
+} from "./faults.ts";
 import type { Machine } from "./machine.ts";
 import { SeededRandom } from "./seeded_random.ts";
 import type { SimulatedClusterOptions, Simulation } from "./simulation.ts";
 import { runStorm } from "./storm.ts";
-import type { Skew } from "./virtual_clock.ts";
+import { checkSkew, type Skew } from "./virtual_clock.ts";
 import type { NetworkConditions, Traffic } from "./weather.ts";
 import type { World } from "./world.ts";
 
@@ -198,8 +203,14 @@ export class Simulator implements Simulation {
     this.#touch("crash", name).crash();
   }
 
-  async restart(name: string): Promise<Node> {
+  async restart(name: string, options: { port?: number } = {}): Promise<Node> {
+    checkKeys("restart", options, ["port"]);
     const machine = this.#touch("restart", name);
+    const { port = machine.port } = options;
+    if (!Number.isInteger(port) || port < 1 || port > 65_535) {
+      invalid("restart", "port", "from 1 to 65535", port);
+    }
+    machine.port = port;
     machine.crash();
     return await machine.boot();
   }
@@ -213,15 +224,7 @@ export class Simulator implements Simulation {
   }
 
   skew(name: string, skew: Skew): void {
-    const action = "skew a clock";
-    checkKeys(action, skew, ["offsetMs", "rate"], "skew");
-    const { offsetMs = 0, rate = 1 } = skew;
-    if (!Number.isFinite(offsetMs)) {
-      invalid(action, "offsetMs", "a finite number", offsetMs);
-    }
-    if (!Number.isFinite(rate) || rate <= 0) {
-      invalid(action, "rate", "more than 0", rate);
-    }
+    checkSkew(skew);
     this.#touch("skew", name).clock.skew(skew);
   }
 
@@ -230,9 +233,7 @@ export class Simulator implements Simulation {
     if (this.#storm !== undefined || Object.keys(this.#plan).length === 0) {
       return;
     }
-    throw new Error(
-      'Cannot inject "faults": they begin once sim.cluster has resolved, and the scenario never called it',
-    );
+    throw new UnusedFaultsError();
   }
 
   #touch(action: string, name: string): Machine {
@@ -262,6 +263,9 @@ export class Simulator implements Simulation {
       this.#members.map(({ name }) => name),
       new SeededRandom(world.seed, "faults"),
     );
+    // A misspelt name must not pass for a node that was spared.
+    const { spare = [] } = this.#plan as RandomFaults;
+    for (const name of spare) world.machine(name);
     this.stormy = this.faults.length > 0;
     return runStorm(world, this.faults).then(
       () => void (this.stormy = false),

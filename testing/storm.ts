@@ -19,7 +19,7 @@ export async function runStorm(
   }));
 }
 
-/** Returns the way to put it right. A node that is down, or paused, is left to the fault that did it. */
+/** Returns the way to put it right. A node that is down, paused or skewed is left to whatever did it. */
 function begin(world: World, fault: Fault): (() => unknown) | undefined {
   if (fault.kind === "network") {
     const { kind: _kind, atMs: _atMs, forMs: _forMs, ...conditions } = fault;
@@ -36,6 +36,7 @@ function begin(world: World, fault: Fault): (() => unknown) | undefined {
     case "reset":
       return void world.resetLinks(fault.node);
     case "skew":
+      if (clock.skewed) return undefined;
       clock.skew(fault);
       return () => clock.skew({});
     case "pause":

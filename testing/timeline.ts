@@ -20,10 +20,14 @@ export interface TimelineEvent {
 export class Timeline {
   /** Milliseconds since the start. */
   now = 0;
+  /** How long a chain of events, each causing the next, has run in this instant. */
+  depth = 0;
   /** Called when an event is added. */
   onAdd: (() => void) | undefined;
   readonly #heap: TimelineEvent[] = [];
   #added = 0;
+  /** Events from this one on were added at the present depth. */
+  #depthFrom = 0;
   #high = 0;
   #low = 0;
 
@@ -70,8 +74,14 @@ export class Timeline {
 
   /** Moves time to the next event, which must exist, and runs it. */
   step(): void {
-    this.now = this.nextAt;
-    this.#take().run!();
+    const at = this.nextAt;
+    const event = this.#take();
+    if (at > this.now || event.order >= this.#depthFrom) {
+      this.depth = at > this.now ? 0 : this.depth + 1;
+      this.#depthFrom = this.#added;
+    }
+    this.now = at;
+    event.run!();
   }
 
   #take(): TimelineEvent {

@@ -1,9 +1,14 @@
-import type { Alarm, Clock } from "../actor/mod.ts";
+import { type Alarm, checkKeys, type Clock, invalid } from "../actor/mod.ts";
 import { realPlatform } from "../node/mod.ts";
 import type { Timeline, TimelineEvent } from "./timeline.ts";
 
 /** Work is free, until a node has gone this many turns of its event loop without a rest. */
 const FREE_LOOPS = 4096;
+
+/** Gentle at first, for honest bursts, then steep, so that a livelock soon meets the time limit. */
+function loopCostMs(loops: number): number {
+  return Math.min(1_000, Math.max(loops / 20_000, (loops / 16_000) ** 12));
+}
 
 /** How a node's clock is wrong. */
 export interface Skew {
@@ -11,6 +16,18 @@ export interface Skew {
   offsetMs?: number;
   /** How fast it runs: 1.1 makes timers fire a tenth early. 1 by default. */
   rate?: number;
+}
+
+export function checkSkew(skew: Skew): void {
+  const action = "skew a clock";
+  checkKeys(action, skew, ["offsetMs", "rate"], "skew");
+  const { offsetMs = 0, rate = 1 } = skew;
+  if (!Number.isFinite(offsetMs)) {
+    invalid(action, "offsetMs", "a finite number", offsetMs);
+  }
+  if (!Number.isFinite(rate) || rate <= 0) {
+    invalid(action, "rate", "more than 0", rate);
+  }
 }
 
 /** One machine's clock and event loop, on the simulation's timeline. */
@@ -37,6 +54,10 @@ export class VirtualClock implements Clock {
 
   get paused(): boolean {
     return this.#parked !== undefined;
+  }
+
+  get skewed(): boolean {
+    return this.#rate !== 1 || this.#offsetMs !== 0;
   }
 
   now(): number {
@@ -71,7 +92,7 @@ export class VirtualClock implements Clock {
     const { now } = this.#timeline;
     this.#loops = now <= this.#lastLoopAt ? this.#loops + 1 : 0;
     const free = !this.chargesForWork || this.#loops < FREE_LOOPS;
-    const costMs = free ? 0 : this.#loops / 20_000;
+    const costMs = free ? 0 : loopCostMs(this.#loops);
     this.#lastLoopAt = this.#timeline.after(costMs, () => this.run(task)).at;
   }
 

@@ -12,6 +12,8 @@ const MAX_KEPT = 10_000;
 /** Gossip goes on for ever. After this long with nothing else, it will bring nothing. */
 const IDLE_MS = 10 * 60_000;
 const HOUR_MS = 60 * 60_000;
+/** A loop that takes no virtual time would never meet the time limit. */
+const MAX_DEPTH = 100_000;
 
 export interface WorldOptions {
   readonly seed: number;
@@ -154,13 +156,18 @@ export class World {
     this.#failure ??= { error };
   }
 
+  /** Throws what the run has failed with, if it has. */
+  check(): void {
+    if (this.#failure) throw this.#failure.error;
+  }
+
   /** Moves time on whenever everything waits, until `work` settles. */
   async drive<T>(work: Promise<T>): Promise<T> {
     let done = false;
     work.then(() => done = true, (error) => this.fail(error));
     for (;;) {
       await everythingWaits();
-      if (this.#failure) throw this.#failure.error;
+      this.check();
       const progress = this.#observe();
       if (done) return work;
       if (progress) continue;
@@ -197,7 +204,12 @@ export class World {
   }
 
   #checkProgress(): void {
-    const { nextAt } = this.timeline;
+    const { nextAt, depth } = this.timeline;
+    if (depth > MAX_DEPTH) {
+      throw this.#stuck(
+        `is in a livelock: ${MAX_DEPTH} events in a row took no time. Look for a loop around sim.advance(0)`,
+      );
+    }
     const limitMs = this.#timeLimitMs ?? HOUR_MS + 100 * this.#longestSleepMs;
     // Timers are looked for only late in a quiet spell. One that fires then may
     // set off a message, so the spell begins again.
