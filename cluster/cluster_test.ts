@@ -1,9 +1,16 @@
 // Whole clusters, on the simulator.
 
 import assert from "node:assert/strict";
-import { PNCounter } from "@troupe/actors";
-import { simulate } from "@troupe/actors/testing";
+import { Actor, PNCounter } from "@troupe/actors";
+import { explore, simulate } from "@troupe/actors/testing";
 
+class Echo extends Actor {
+  echo(value) {
+    return value;
+  }
+}
+
+const onSeeds = (scenario) => explore({ seeds: 5, faults: [] }, scenario);
 const names = (node) => node.cluster.members().map(({ name }) => name);
 const allSee = (sim, size) =>
   sim.until(() => sim.nodes.every((node) => names(node).length === size), {
@@ -135,3 +142,124 @@ Deno.test("a counter converges after a partition, a restart and a late join", ()
       timeoutMs: 120_000,
     });
   }));
+
+Deno.test("a node back under its name at a new address is accepted, and old refs are stale", () =>
+  simulate({}, async (sim) => {
+    const [a] = await sim.cluster(1);
+    const old = await sim.start({ name: "b", seeds: [a.address] });
+    await a.cluster.whenSize(2);
+    old.allowSpawn("echo", Echo);
+    const ref = await a.remote("b").spawn("echo", { name: "echo" });
+    const events = eventsOf(a);
+    const reborn = await sim.restart("b", { port: 8000 });
+    reborn.spawn(Echo, { name: "echo" });
+    await sim.advance(60_000);
+    assert.deepEqual(events, ["failed b", "joined b"]);
+    assert.equal(a.cluster.members()[0].address, "b.sim:8000");
+    await assert.rejects(ref.ask.echo(1), { code: "stale-ref" });
+    assert.equal(await a.remote("b").lookup("/user/echo").ask.echo(1), 1);
+  }));
+
+Deno.test("an old death rumour does not beat a restarted node, even one whose clock went back", () =>
+  onSeeds(async (sim) => {
+    const [a] = await sim.cluster(4);
+    sim.crash("n4");
+    await sim.until(() => names(a).length === 3);
+    // n2 sleeps on what it has heard, and spreads it when it wakes.
+    sim.pause("n2");
+    sim.skew("n4", { offsetMs: -3_600_000 });
+    await sim.restart("n4");
+    await sim.until(() => names(a).includes("n4"));
+    const events = eventsOf(a);
+    sim.resume("n2");
+    await sim.advance(30_000);
+    assert.deepEqual(events.filter((event) => event.endsWith("n4")), []);
+    await allSee(sim, 4);
+  }));
+
+for (const exit of ["leaves", "crashes"]) {
+  Deno.test(`a lagging peer does not bring back a member that ${exit}`, () =>
+    onSeeds(async (sim) => {
+      const [a, , c, d] = await sim.cluster(4);
+      sim.pause("n3");
+      sim.partition(["n3"], ["n1", "n2", "n4"]);
+      if (exit === "leaves") await d.stop();
+      else sim.crash("n4");
+      await sim.until(() => names(a).length === 2);
+      await sim.advance(30_000);
+      const events = eventsOf(a);
+      assert.ok(names(c).includes("n4"));
+      sim.heal();
+      sim.resume("n3");
+      await sim.advance(60_000);
+      assert.deepEqual(events, ["joined n3"]);
+      assert.deepEqual(names(c), ["n1", "n2", "n3"]);
+    }));
+}
+
+Deno.test("seeds mend a partition that has outlasted the tombstones", () =>
+  simulate({}, async (sim) => {
+    await sim.cluster(2, { options: { gossip: "wan" } });
+    sim.partition(["n1"], ["n2"]);
+    await allSee(sim, 1);
+    await sim.advance(25 * 3_600_000);
+    sim.heal();
+    await allSee(sim, 2);
+    assert.deepEqual(sim.nodes.map(names), [["n1", "n2"], ["n1", "n2"]]);
+  }));
+
+Deno.test("a node that wakes from a stall accuses nobody", () =>
+  onSeeds(async (sim) => {
+    const events = eventsOf((await sim.cluster(3))[2]);
+    sim.setNetwork({ latencyMs: [100, 200] });
+    await sim.advance(2_000 + sim.random() * 1_000);
+    sim.pause("n3");
+    await sim.advance(30_000);
+    sim.resume("n3");
+    await sim.advance(30_000);
+    assert.deepEqual(events, []);
+    assert.deepEqual(sim.nodes.map((node) => names(node).length), [3, 3, 3]);
+  }));
+
+Deno.test("nodes that start together, each the seed of another, do not wait on each other", () =>
+  onSeeds(async (sim) => {
+    await Promise.all(
+      [0, 1, 2, 3].map((n) =>
+        sim.start({ name: `r${n}`, seeds: [`r${(n + 1) % 4}.sim:7946`] })
+      ),
+    );
+    assert.ok(sim.now < 100);
+    await allSee(sim, 4);
+  }));
+
+Deno.test("a sync with a seed that never answers times out, and is tried again", () =>
+  simulate({}, async (sim) => {
+    const [a] = await sim.cluster(1);
+    sim.pause("n1");
+    const b = await sim.start({ name: "b", seeds: [a.address] });
+    assert.deepEqual(names(b), ["b"]);
+    assert.match(sim.logs.at(-1).message, /Cannot join through the seed/);
+    sim.resume("n1");
+    await allSee(sim, 2);
+  }));
+
+Deno.test("a lossy network fails nobody, and a late joiner learns the latest metadata", () =>
+  simulate(
+    { network: { loss: 0.1, duplication: 0.1, reordering: 0.1 } },
+    async (sim) => {
+      const [a, b] = await sim.cluster(5);
+      const events = eventsOf(a);
+      for (let version = 1; version <= 60; version++) {
+        b.cluster.setMeta({ version });
+        await sim.advance(1_000);
+      }
+      assert.ok(events.includes("updated n2"));
+      assert.deepEqual(
+        events.filter((event) => event.startsWith("failed")),
+        [],
+      );
+      await sim.advance(5_000);
+      const [late] = await sim.cluster(1);
+      assert.deepEqual(late.cluster.members()[1].meta, { version: 60 });
+    },
+  ));
