@@ -4,28 +4,50 @@ import { parseArgs } from "node:util";
 import { explore } from "@troupe/actors/testing";
 import { SCENARIOS } from "./scenarios.ts";
 
-const { values } = parseArgs({
-  args: Deno.args,
-  options: {
-    seeds: { type: "string", default: "200" },
-    from: { type: "string", default: "1" },
-  },
-});
-const [count, from] = [values.seeds, values.from].map(Number);
-if (!(Number.isSafeInteger(count) && count > 0 && Number.isSafeInteger(from))) {
-  console.error(
-    "Cannot soak: --seeds and --from take whole numbers, as in --seeds 1000",
-  );
-  Deno.exit(2);
+/** Every scenario gets this many seeds between lines of progress. */
+const BATCH = 50;
+
+function readArguments(): { count: number; from: number } {
+  try {
+    const { values } = parseArgs({
+      args: Deno.args,
+      options: {
+        seeds: { type: "string", default: "200" },
+        from: { type: "string", default: "1" },
+      },
+    });
+    const [count, from] = [values.seeds, values.from].map(Number);
+    if (count > 0 && [count, from, from + count].every(Number.isSafeInteger)) {
+      return { count, from };
+    }
+    throw new Error("it takes whole numbers, and at least one seed");
+  } catch (error) {
+    console.error(`Cannot soak: ${(error as Error).message}`);
+    console.error("Usage: deno task soak --seeds N [--from S]");
+    Deno.exit(2);
+  }
 }
 
-const seeds = Array.from({ length: count }, (_, at) => from + at);
-for (const [name, scenario] of Object.entries(SCENARIOS)) {
-  try {
-    await explore({ seeds }, scenario);
-    console.log(`ok, ${count} seeds: ${name}`);
-  } catch (error) {
-    console.log(`FAILED: ${name}\n${(error as Error).message}`);
-    Deno.exitCode = 1;
+const { count, from } = readArguments();
+// One that has failed is left out from then on, or one bug would bury the rest.
+const passing = new Map(Object.entries(SCENARIOS));
+const total = passing.size;
+for (let done = 0; done < count && passing.size > 0;) {
+  const length = Math.min(BATCH, count - done);
+  const seeds = Array.from({ length }, (_, at) => from + done + at);
+  for (const [name, scenario] of passing) {
+    try {
+      await explore({ seeds }, scenario);
+    } catch (error) {
+      console.log(
+        `FAILED: ${name} (${scenario.name})\n${(error as Error).message}`,
+      );
+      passing.delete(name);
+      Deno.exitCode = 1;
+    }
   }
+  done += length;
+  console.log(
+    `${done} of ${count} seeds: ${passing.size} of ${total} scenarios pass`,
+  );
 }
