@@ -37,6 +37,8 @@ run(ring, N) -> ring(1000, N);
 run(ask, N) -> ask(counter(), 1, N);
 run(remote_ask, N) -> ask(?SERVER, 256, N);
 run(remote_ask_one, N) -> ask(?SERVER, 1, N);
+run(mixed, N) -> shop:sell(shop:open(), N);
+run(remote_mixed, N) -> shop:sell(erpc:call('server@127.0.0.1', shop, open, []), N);
 run(skynet, N) ->
     Self = self(),
     spawn(fun() -> skynet(Self, N - N div 10) end),

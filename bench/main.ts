@@ -7,20 +7,23 @@ import { crunch, postedMessages, workerTells } from "./isolation.ts";
 import { compileErlang, erlang, median, troupe } from "./sides.ts";
 
 const RUNS = 3;
-const MAX_IDLE_BYTES = 600;
+const MAX_IDLE_BYTES = 400;
 const MAX_SIMULATED_MINUTE_MS = 100;
 
 /** Each workload's size, and the least ratio to Erlang that it aims for. */
 const WORKLOADS: Record<string, [size: number, target?: number]> = {
-  tell: [2_000_000],
-  ping_pong: [2_000_000, 3],
-  ring: [2_000_000, 3],
-  ask: [500_000, 2],
-  skynet: [1_111_111, 2],
+  tell: [2_000_000, 1],
+  ping_pong: [2_000_000, 6],
+  ring: [2_000_000, 6],
+  ask: [500_000, 4],
+  skynet: [1_111_111, 3],
   idle: [200_000],
-  remote_tell: [500_000, 1],
-  remote_ask: [102_400, 2],
-  remote_ask_one: [5_000],
+  remote_tell: [500_000, 3],
+  remote_ask: [102_400, 6],
+  remote_ask_one: [5_000, 0.5],
+  remote_ask_one_insecure: [5_000, 0.85],
+  mixed: [50_000],
+  remote_mixed: [5_000],
 };
 const NAMES = [
   ...Object.keys(WORKLOADS),
@@ -54,7 +57,7 @@ const row = (
   note: string,
 ) =>
   console.log(
-    `${name.padEnd(17)}${ours.padStart(12)}${theirs.padStart(12)}${
+    `${name.padEnd(24)}${ours.padStart(12)}${theirs.padStart(12)}${
       ratio.padStart(7)
     }  ${note}`,
   );
@@ -96,7 +99,9 @@ async function compare(name: string, hasErlang: boolean): Promise<void> {
   const [size, target] = WORKLOADS[name];
   const ours = await troupe(name, size, RUNS);
   const best = name === "idle" ? Math.min : Math.max;
-  const theirs = hasErlang && best(...await erlang(folder, name, size, RUNS));
+  // Erlang's side is never encrypted.
+  const same = name.replace("_insecure", "");
+  const theirs = hasErlang && best(...await erlang(folder, same, size, RUNS));
   const note = name === "idle"
     ? verdict(
       `bytes an actor, at most ${MAX_IDLE_BYTES}`,

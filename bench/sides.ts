@@ -61,7 +61,7 @@ export function troupe(
     "--v8-flags=--expose-gc",
   ];
   return measure(
-    name.startsWith("remote") && [...deno, here("server.ts")],
+    name.startsWith("remote") && [...deno, here("server.ts"), name],
     (seed) => [...deno, here("troupe.ts"), name, `${size}`, `${runs}`, seed],
   );
 }
@@ -69,7 +69,7 @@ export function troupe(
 /** Compiles Erlang's side into `folder`. False means that Erlang is not installed. */
 export async function compileErlang(folder: string): Promise<boolean> {
   try {
-    await output(["erlc", "-o", folder, here("bench.erl")]);
+    await output(["erlc", "-o", folder, here("bench.erl"), here("shop.erl")]);
     return true;
   } catch (error) {
     if (error instanceof Deno.errors.NotFound) return false;

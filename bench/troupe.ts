@@ -5,17 +5,21 @@ import assert from "node:assert/strict";
 import { setImmediate } from "node:timers";
 import { defineActor, type Ref, startNode } from "@troupe/actors";
 import { Counter, Hop, Skynet } from "./actors.ts";
+import { openShop, sell, type Shop } from "./shop.ts";
 
 const [name, size, runs, seed] = Deno.args;
 const n = Number(size);
+const security = name.endsWith("insecure")
+  ? { insecure: true }
+  : { secret: Deno.env.get("SECRET") };
 await using node = await startNode({
   logLevel: "error",
-  ...(seed &&
-    { listen: "127.0.0.1:0", seeds: [seed], secret: Deno.env.get("SECRET") }),
+  ...(seed && { listen: "127.0.0.1:0", seeds: [seed], ...security }),
 });
 const counter = seed
   ? node.remote("server").lookup<Counter>("/user/counter")
   : node.spawn(Counter);
+let shop: Shop | undefined;
 
 /** Each returns the count that its actors arrived at. */
 const workloads: Record<string, () => Promise<number>> = {
@@ -26,6 +30,12 @@ const workloads: Record<string, () => Promise<number>> = {
   ask: () => ask(1),
   remote_ask: () => ask(256),
   remote_ask_one: () => ask(1),
+  remote_ask_one_insecure: () => ask(1),
+  mixed: () => sell(node, shop ??= openShop(node), n),
+  remote_mixed: async () => {
+    const owner = node.remote("server").lookup<{ open(): Shop }>("/user/owner");
+    return sell(node, shop ??= await owner.ask.open(), n);
+  },
   skynet: () =>
     new Promise((report: (actors: number) => void) => {
       const to = node.spawn(defineActor({ report }));
