@@ -80,6 +80,12 @@ export class Meter {
     else cell.turn.since = start;
   }
 
+  /** For messages that had no turn of their own in this thread. */
+  count(cell: Cell, messages: number): void {
+    this.#current.tallyOf(cell).messages += messages;
+    this.#current.messages += messages;
+  }
+
   /** The cell's async turn is about to close. */
   settle(cell: Cell): void {
     const { since } = cell.turn!;

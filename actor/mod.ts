@@ -42,6 +42,7 @@ export {
   STOP_TIMEOUT_MS,
 } from "./lifecycle.ts";
 export { Meter } from "./meter.ts";
+export { MAX_TIES, type Place, type Ties, tiesOf } from "./ties.ts";
 export { signalExit } from "./monitors.ts";
 export { StandIn } from "./stand_in.ts";
 export { KILLED, NORMAL, SHUTDOWN } from "./exit.ts";

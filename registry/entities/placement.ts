@@ -155,6 +155,13 @@ export class Placement extends Route {
     );
   }
 
+  /** The node that messages to the entity or singleton at `path` go to, if this one has sent any to its type. */
+  ownerOf(path: string): string | undefined {
+    const [, kind, name, segment] = path.split("/");
+    const key = keyFromPath(segment);
+    return key && this.#types.get(`${kind}/${name}`)?.hosts.ring?.ownerOf(key);
+  }
+
   /**
    * The first step of a stop: gives up what another node can take, while this one's
    * actors can still serve it. Undefined if there is nothing of that kind.

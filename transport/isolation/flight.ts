@@ -69,6 +69,8 @@ export class Flights {
     if (this.#land === undefined) return;
     const cell = this.#cell;
     const ran = this.#indexAfter(begun);
+    // The flight was the turn of its first message.
+    if (ran > 1) cell.system.meter?.count(cell, ran - 1);
     const rest = new Queue();
     for (let at = Math.max(ran, 0); at < this.#envelopes.length; at++) {
       const envelope = this.#envelopes[at];

@@ -13,6 +13,7 @@ import {
   System,
   type Target,
   targetOf,
+  tiesOf,
   toPlain,
 } from "../../actor/mod.ts";
 import { resolve } from "../border.ts";
@@ -179,12 +180,18 @@ export class Guest {
       dispatch(tenant.orders, order, args);
     },
     logLevel: (level) => void (this.system.log.level = level),
-    inspect: (id, ref) => {
+    inspect: (id, ref, tied) => {
       const cell = this.#recipient(targetOf(ref).address);
       const seen = cell instanceof Cell
         ? {
           ...glance(cell),
           ...cell.mailbox instanceof Inlet && { backlog: cell.mailbox.backlog },
+          ...tied && {
+            ties: tiesOf(
+              cell,
+              ({ address: { node, path } }) => ({ node, path }),
+            ),
+          },
         }
         : undefined;
       this.#say(

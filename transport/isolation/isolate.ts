@@ -173,7 +173,7 @@ export class Isolate {
   }
 
   /** What the isolate says of one of its actors. Undefined if it has none such, or is too busy to say. */
-  inspect(ref: Ref): Promise<Inspection | undefined> {
+  inspect(ref: Ref, tied = false): Promise<Inspection | undefined> {
     const id = ++this.#lastInspection;
     return new Promise((resolve) => {
       const answer = (seen?: Inspection): void => {
@@ -183,8 +183,13 @@ export class Isolate {
       };
       const cancel = this.#system.timers.after(ANSWER_MS, answer);
       this.#inspections.set(id, answer);
-      this.note("inspect", id, ref);
+      this.note("inspect", id, ref, tied);
     });
+  }
+
+  /** Whether `path` is that of an actor placed here, or below one. */
+  covers(path: string): boolean {
+    return this.open && this.#cellAbove(path) !== undefined;
   }
 
   readonly #notes: GuestNotes = {

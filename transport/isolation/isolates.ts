@@ -52,8 +52,16 @@ export class Isolates {
   }
 
   /** Looks at an actor inside one of them, if `ref` names one. */
-  inspect(ref: Ref): Promise<Inspection | undefined> | undefined {
-    return this.#byName.get(ref.node)?.inspect(ref);
+  inspect(
+    ref: Ref,
+    tied?: boolean,
+  ): Promise<Inspection | undefined> | undefined {
+    return this.#byName.get(ref.node)?.inspect(ref, tied);
+  }
+
+  /** The name of the one that an actor at `path` would run in. */
+  covering(path: string): string | undefined {
+    return this.#byName.values().find((each) => each.covers(path))?.name;
   }
 
   /** Resolves when all have ended, as each does after its last actor. */

@@ -84,7 +84,8 @@ export const IN_MODULE = "its module";
 export interface HostNotes {
   order(slot: number, order: keyof Orders, args: unknown[]): void;
   logLevel(level: LogThreshold): void;
-  inspect(id: number, ref: Ref): void;
+  /** With `tied`, the inspection has the actor's `ties` too. */
+  inspect(id: number, ref: Ref, tied: boolean): void;
   /** Its last actor has gone. */
   close(): void;
 }
