@@ -1,68 +1,99 @@
 import {
-  ActorError,
+  ANYWHERE,
   Cell,
   detailsOf,
-  inspect,
   type Inspection,
+  type Place,
   StandIn,
   type System,
   type Target,
+  tiesOf,
 } from "../../actor/mod.ts";
+import { lookInside } from "./inside.ts";
 import { rowOf } from "./listing.ts";
 import { Query } from "./query.ts";
 import type { Subject } from "./subject.ts";
 import type { Veil } from "./veil.ts";
 import type { Vigil } from "./vigil.ts";
-import { cellAt, pathOf } from "./walk.ts";
+import { cellAt, noActor, pathOf } from "./walk.ts";
 
 const ACTION = "inspect an actor";
-/** The most children, links, watches, waits and methods that are named. */
+/** The most children and methods that are named. */
 const MAX_LISTED = 100;
-
-interface Place {
-  readonly node: string;
-  readonly path: string;
-}
 
 /** All about one actor. `node` is this one, or one of its isolates. */
 export async function reportActor(
-  { system, isolates }: Subject,
+  subject: Subject,
   vigil: Vigil,
   veil: Veil,
   node: string,
   given: unknown,
 ): Promise<object> {
+  const { system, isolates } = subject;
   const path = new Query(ACTION, given, ["path"]).text("path");
-  if (node !== system.name) {
-    const seen = await isolates?.inspect(system.locate({ node, path }).ref);
-    if (seen !== undefined) return { path, ...fromIsolate(seen, veil) };
-    throw new ActorError(
-      `Cannot ${ACTION}: ${node} has none at that path, or did not answer. It may have ended`,
-      { code: "no-actor", safeToRetry: true },
-    );
+  const settle = (place: Place) => whereabouts(subject, place);
+  const inside = async (node: string | undefined, path: string) => {
+    const seen = node && await lookInside(subject, { node, path }, settle);
+    return seen ? { ...seen, ...veiled(seen, veil) } : undefined;
+  };
+
+  // An isolated actor's descendants have no cell here.
+  const covering = isolates?.covering(path);
+  const within = node === system.name ? covering : node;
+  const placed = within === covering &&
+    system.find({ node: system.name, path }) instanceof Cell;
+  if (within && !placed) {
+    const seen = await inside(within, path);
+    if (seen === undefined) throw noActor(ACTION, within, path);
+    const parent = path.slice(0, path.lastIndexOf("/"));
+    return { path, parent, ...seen, isolated: true };
   }
+
   const cell = await cellAt(system, path, ACTION);
-  const { life, extras, parent } = cell;
-  const monitored = (kind: "links" | "watches") =>
-    Iterator.from(life?.monitored(kind) ?? []).take(MAX_LISTED).map(placeOf)
-      .toArray();
-  return {
-    ...rowOf(cell, vigil.meter),
+  const placeOf = (target: Target): Place =>
+    target instanceof Cell
+      ? { node: target.system.name, path: pathOf(target) }
+      : settle(target.address);
+  const isolated = cell.life?.instance instanceof StandIn;
+  const seen = isolated &&
+    await inside(isolates?.covering(cell.path), cell.path);
+  const { extras, parent, status } = cell;
+  const row = rowOf(cell, vigil.meter);
+  const common = {
     parent: parent?.parent ? pathOf(parent) : undefined,
-    children: cell.children().take(MAX_LISTED).map(placeOf).toArray(),
-    links: monitored("links"),
-    watches: monitored("watches"),
     watchers: extras?.watchers?.size ?? 0,
-    stashed: life?.stashed ?? 0,
-    waitsFor: waitsOf(cell),
     methods: cell.behaviour.messages.slice(0, MAX_LISTED),
     logLevel: (extras?.log ?? system.log).level,
     env: veil.env(cell),
-    crashes: crashesOf(system, veil, pathOf(cell)),
+    crashes: crashesOf(system, veil, row.path),
     samples: vigil.follow(cell),
-    ...life?.instance instanceof StandIn
-      ? fromIsolate(await inspect(cell), veil)
-      : veiled(detailsOf(cell), veil),
+  };
+  if (!isolated) {
+    return {
+      ...row,
+      ...common,
+      ...tiesOf(cell, placeOf),
+      children: cell.children().take(MAX_LISTED).map(placeOf).toArray(),
+      ...veiled(detailsOf(cell), veil),
+    };
+  }
+  const started = status === "ready" || status === "busy";
+  return {
+    ...row,
+    ...common,
+    isolated,
+    ...seen
+      ? {
+        ...seen,
+        class: row.class,
+        restarts: row.restarts,
+        status: started ? seen.status : row.status,
+        backlog: row.backlog + seen.backlog,
+      }
+      : {
+        trouble:
+          "Its worker or subprocess did not answer. It may be starting, or in a method that does not yield",
+      },
   };
 }
 
@@ -77,34 +108,25 @@ export function crashesOf(system: System, veil: Veil, path?: string): object[] {
     }));
 }
 
-function veiled({ details, trouble }: Partial<Inspection>, veil: Veil): object {
+function veiled(
+  { details, trouble }: Pick<Inspection, "details" | "trouble">,
+  veil: Veil,
+): object {
   return { details: veil.value(details), trouble: veil.value(trouble) };
 }
 
-function fromIsolate(seen: Inspection, veil: Veil): object {
-  const children = seen.children.slice(0, MAX_LISTED)
-    .map(({ node, path }) => ({ node, path }));
-  return { ...seen, ...veiled(seen, veil), children, isolated: true };
-}
-
-function placeOf(target: Target): Place {
-  const { node, path } = target instanceof Cell
-    ? { node: target.system.name, path: pathOf(target) }
-    : target.address;
-  return { node, path };
-}
-
-/** A turn records only its calls within the node, so those to others are found among the deadlines. */
-function waitsOf(cell: Cell): (Place & { method: string })[] {
-  if (cell.turn === null && cell.status !== "stopping") return [];
-  const calls = cell.system.calls().filter(({ caller }) => caller === cell)
-    .slice(0, MAX_LISTED)
-    .map(({ holder, target, method }) => ({
-      ...placeOf(holder ?? target),
-      method,
-    }));
-  if (cell.status !== "stopping") return calls;
-  const children = cell.children().take(MAX_LISTED - calls.length)
-    .map((child) => ({ ...placeOf(child), method: "stop" }));
-  return [...calls, ...children];
+/** Where a ref of no one node leads at present, if that is to one actor. */
+function whereabouts(
+  { system, placement }: Subject,
+  { node, path }: Place,
+): Place {
+  if (node !== ANYWHERE) return { node, path };
+  const name = /^\/names\/([^/]+)$/.exec(path)?.[1];
+  try {
+    const holder = name && system.clustering.cluster.names.holder(name);
+    if (holder) return { node: holder.node, path: holder.path };
+  } catch {
+    // An isolate has made the name up.
+  }
+  return { node: placement.ownerOf(path) ?? node, path };
 }

@@ -190,6 +190,116 @@ Deno.test("an isolated actor and its child answer from their worker", async () =
   );
 });
 
+Deno.test("an isolated actor and its child say whom they watch and wait for", async () => {
+  await using node = await startNode();
+  const module = new URL("./fixtures/cast.ts", import.meta.url);
+  const options = { export: "Worker", name: "w", in: "worker" };
+  const worker = await node.spawnIsolated(module, options);
+  const [bank, ally] = ["bank", "ally"].map((name) =>
+    node.spawn(Worker, { name })
+  );
+  const inner = await worker.ask.hire("inner");
+  await worker.ask.tie(bank, ally);
+  await inner.send.relay(bank);
+  worker.tell.relay(inner);
+  const at = (path) => ({ node: node.name, path });
+  const waiting = async (path) => {
+    for (let i = 0; i < 1_000; i++) {
+      const report = await ask(node, "actor", { path });
+      if (report.waitsFor?.length > 0) return report;
+    }
+    assert.fail(`${path} waits for nobody`);
+  };
+  try {
+    assert.partialDeepStrictEqual(await waiting("/user/w"), {
+      method: "relay",
+      watches: [at("/user/bank")],
+      links: [at("/user/ally")],
+      waitsFor: [{ node: inner.node, path: "/user/w/inner", method: "hang" }],
+    });
+    // By its path alone, which is all that a log record has.
+    const child = await waiting("/user/w/inner");
+    assert.deepEqual([child.parent, child.waitsFor, child.turnMs >= 0], [
+      "/user/w",
+      [{ ...at("/user/bank"), method: "hang" }],
+      true,
+    ]);
+    assert.equal("ties" in await node.inspect(inner), false);
+  } finally {
+    for (const ref of [worker, bank]) ref.kill();
+  }
+});
+
+Deno.test("each message to an isolated actor counts in its rate", async () => {
+  await using node = await startNode();
+  const module = new URL("./fixtures/cast.ts", import.meta.url);
+  const options = { export: "Worker", name: "w", in: "worker" };
+  const worker = await node.spawnIsolated(module, options);
+  await ask(node, "summary");
+  const { meter } = systemOf(node);
+  const roll = meter.roll.bind(meter);
+  meter.roll = () => {};
+  const began = performance.now();
+  roll();
+  for (let i = 0; i < 999; i++) worker.tell.keep(i);
+  await worker.ask.keep(0);
+  await node.inspect(worker);
+  roll();
+  const seconds = (performance.now() - began) / 1_000;
+  const { rate } = await ask(node, "actor", { path: "/user/w" });
+  assert.ok(rate * seconds > 999, `${rate * seconds} were counted`);
+});
+
+Deno.test("a wait for an entity, a singleton or a name leads to the node that has it", () =>
+  simulate({}, async (sim) => {
+    const [a, b] = await sim.cluster(2);
+    b.entities("cart", Worker);
+    b.singleton("clock", Worker, { voters: ["n2"] });
+    await b.cluster.names.register("db", b.spawn(Worker));
+    const refs = [
+      a.entities("cart").get("a/b é"),
+      a.singleton("clock"),
+      a.cluster.names.lookup("db"),
+    ];
+    for (const ref of refs) {
+      const caller = a.spawn(Worker);
+      caller.tell.relay(ref);
+      await sim.advance(20_000);
+      const { waitsFor: [{ node, path }] } = await ask(a, "actor", {
+        path: caller.path,
+      });
+      assert.equal(node, "n2", path);
+      assert.equal((await ask(a, "actor", { path }, node)).method, "hang");
+    }
+  }));
+
+Deno.test("a log record shows its fields as they were when it was written", async () => {
+  await using node = await startNode({ log: [] });
+  await ask(node, "summary");
+  const items = ["book"];
+  node.log.info("Added", { items });
+  items.push("teapot");
+  const { entries } = await ask(node, "logs");
+  assert.deepEqual(entries[0].fields, { items: ["book"] });
+});
+
+Deno.test("a secret within a setting, and all of a URL's password, stay hidden in text", async () => {
+  await using node = await startNode({
+    log: [],
+    env: { db: { host: "db.internal", password: "hunter2hunter2" } },
+  });
+  await ask(node, "summary");
+  const long = "x".repeat(900);
+  node.log.info(
+    `hunter2hunter2 at db.internal pg://me@corp:p@ss@db/a@b pg://u:${long}@db`,
+  );
+  const { entries } = await ask(node, "logs");
+  assert.equal(
+    entries[0].message,
+    "[hidden] at db.internal pg://me@corp:[hidden]@db/a@b pg://u:[hidden]@db",
+  );
+});
+
 Deno.test("streams are filtered, go on from a cursor, and say what they skipped", () =>
   simulate({}, async (sim) => {
     const node = await sim.start();

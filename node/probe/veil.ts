@@ -5,7 +5,8 @@ import type { NodeOptions } from "../options.ts";
 const HIDDEN = "[hidden]";
 const SECRET_NAME =
   /secret|passw|passphrase|credential|authorization|cookie|token$|(api|private|access)[_-]?key/i;
-const URL_PASSWORD = /(:\/\/[^\s:/@]{0,256}:)[^\s/@]{1,256}@/g;
+/** Up to the last "@", as a URL is parsed. A token for a password can be long. */
+const URL_PASSWORD = /(:\/\/[^\s:/]{0,256}:)[^\s/]{1,4096}@/g;
 /** Hiding a shorter value wherever it occurs would blot out ordinary words. */
 const MIN_SECRET_LENGTH = 8;
 const MAX_SECRETS = 256;
@@ -20,8 +21,8 @@ export class Veil {
   constructor(options: NodeOptions) {
     const { observe, env = {}, listen, routes = [] } = options;
     this.#exposed = new Set(observe?.expose?.map((name) => name.toUpperCase()));
-    for (const [name, value] of Object.entries(env)) {
-      if (this.#isSecret(name)) this.hide(value);
+    for (const setting of Object.entries(env)) {
+      this.#hideWithin(toPlain(Object.fromEntries([setting])), false);
     }
     for (const { secret } of [...listenersOf(listen), ...routes, options]) {
       this.hide(secret);
@@ -66,6 +67,15 @@ export class Veil {
       }
     }
     return Object.fromEntries(seen);
+  }
+
+  /** Hides each text that is at or below a name that looks secret. */
+  #hideWithin(plain: unknown, secret: boolean): void {
+    if (typeof plain === "string" && secret) this.hide(plain);
+    if (typeof plain !== "object" || plain === null) return;
+    for (const [name, value] of Object.entries(plain)) {
+      this.#hideWithin(value, secret || this.#isSecret(name));
+    }
   }
 
   #isSecret(name: unknown): boolean {

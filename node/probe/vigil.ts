@@ -4,6 +4,7 @@ import {
   type LogRecord,
   Meter,
   type System,
+  toPlain,
 } from "../../actor/mod.ts";
 import type { LinkTraffic } from "../../transport/mod.ts";
 import { Ring } from "./ring.ts";
@@ -39,6 +40,11 @@ export interface ActorSample {
   readonly backlog: number;
 }
 
+/** A log record as it was when it was written. */
+type Entry = Pick<LogRecord, "time" | "level" | "actor" | "message"> & {
+  readonly fields: unknown;
+};
+
 /** A dead letter without its arguments, which have no names to tell a secret by. */
 export interface Loss {
   readonly time: number;
@@ -55,7 +61,7 @@ export class Vigil {
   /** Tells its numbering of entries from that of every other. */
   readonly id: string;
   readonly samples: Ring<Sample> = new Ring(SAMPLES);
-  readonly logs: Ring<LogRecord> = new Ring(MAX_ENTRIES);
+  readonly logs: Ring<Entry> = new Ring(MAX_ENTRIES);
   readonly losses: Ring<Loss> = new Ring(MAX_ENTRIES);
   readonly #subject: Subject;
   readonly #system: System;
@@ -79,7 +85,17 @@ export class Vigil {
       onEnd,
       () => system.meter = null,
       system.timers.every(BEAT_MS, () => this.#beat()),
-      system.log.addSink({ write: (record) => this.logs.add(record) }),
+      system.log.addSink({
+        // A copy, since the fields may change before they are read, or be large.
+        write: ({ time, level, actor, message, fields }) =>
+          this.logs.add({
+            time,
+            level,
+            actor,
+            message: toPlain(message) as string,
+            fields: toPlain(fields),
+          }),
+      }),
       system.deadLetters.subscribe((letter) => {
         const { code, reason, method, recipient, sender } = letter;
         this.losses.add({

@@ -4,6 +4,7 @@
 import {
   ActorError,
   type Cell,
+  homeOf,
   localCell,
   show,
   type System,
@@ -110,10 +111,15 @@ export async function cellAt(
     cell = find();
   }
   if (cell !== undefined) return cell;
-  throw new ActorError(
-    `Cannot ${action}: ${system.name} has no actor at ${
+  throw noActor(action, system.name, path);
+}
+
+export function noActor(action: string, node: string, path: string): Error {
+  const silent = homeOf(node) === node ? "" : ", or did not answer";
+  return new ActorError(
+    `Cannot ${action}: ${node.slice(0, 80)} has no actor at ${
       show(path)
-    }. It may have ended`,
+    }${silent}. It may have ended`,
     { code: "no-actor", safeToRetry: true },
   );
 }
