@@ -299,8 +299,18 @@ export class Life implements Context {
 
   /** Calls `action` ahead of the mailbox and of an async turn that waits, unless the instance ends first. */
   interrupt(action: () => void): void {
-    this.cell.system.scheduler.post(() => {
+    this.post(() => {
       if (!this.ended) action();
+    });
+  }
+
+  /** Calls `action` between two turns, but not during a move: a copy may be running elsewhere by then. */
+  post(action: () => void): void {
+    const { cell } = this;
+    cell.system.scheduler.post(() => {
+      const { detour } = cell.mailbox;
+      if (detour?.postpone) detour.postpone(() => this.post(action));
+      else action();
     });
   }
 

@@ -12,7 +12,10 @@ export interface Mailbox {
   /** Moves all of `queue` to the front, whatever the capacity. */
   putBack(queue: Queue): void;
   /** While set, it is what stands for the actor, which is moving or has moved. The cell is `guarded` then. */
-  readonly detour?: Pick<Target, "deliver" | "watch">;
+  readonly detour?: Pick<Target, "deliver" | "watch"> & {
+    /** Calls `action` once it is known whether the actor stays. */
+    postpone?(action: () => void): void;
+  };
 }
 
 /** First in, first out, with no bound: the default mailbox. */

@@ -299,7 +299,7 @@ export function blameActor(context: unknown, error: unknown): boolean {
   if (!(context instanceof Turn)) return false;
   const { life, envelope } = context;
   const where = `a promise that ${envelope.method} left unhandled`;
-  life.cell.system.scheduler.post(() => {
+  life.post(() => {
     if (!life.ended) return crash(life.cell, error, where);
     life.log.warn(`After the instance ended, ${where} rejected`, { error });
   });

@@ -28,6 +28,8 @@ export class Brake implements Mailbox {
   inner: Queue | Lanes;
   detour: Mailbox["detour"];
   readonly held: Queue = new Queue();
+  /** What would have ended the instance since the seal, such as the exit of a linked actor. */
+  readonly postponed: (() => void)[] = [];
   /** Calls that the tree must have answered before it is quiet, and that wait for this actor. */
   owed: Call[] = [];
   readonly #cell: Cell;
@@ -83,6 +85,7 @@ export class Brake implements Mailbox {
         if (envelope.reply !== null) envelope.reply.holder = null;
         this.held.push(envelope);
       },
+      postpone: (action) => void this.postponed.push(action),
       // Only a dead cell asks.
       watch: (notify) => (notify(cell.ending!.exit), nothingToCancel),
     };
@@ -98,6 +101,7 @@ export class Brake implements Mailbox {
     for (let next; cell.doomed && (next = this.inner.take()) !== null;) {
       refuse(cell, next);
     }
+    for (const action of this.postponed) action();
     for (const envelope of this.held.drain()) {
       if (envelope.kind !== "task") cell.deliver(envelope);
       else if (!cell.doomed) cell.mailbox.put(envelope);

@@ -217,6 +217,8 @@ export class Departure {
     // Children first, so that each ends with this exit, and not as killed.
     for (const cell of cells.toReversed()) kill(cell, exit);
     cells.forEach((cell, at) => {
+      // They find the instance ended. The new one has linked anew.
+      for (const action of brakes[at].postponed) action();
       for (const envelope of brakes[at].held.drain()) {
         if (envelope.kind !== "task") cell.deliver(envelope);
         else if (leaveTrails && isCallback(envelope)) miss(cell, envelope);

@@ -164,3 +164,66 @@ Deno.test("when nodes crash too, no two copies run, and a move that fails says w
       for (const ctx of census.live) ctx.self.kill();
     }
   }));
+
+/** Nodes whose links are up and take 10 ms: prepare, its answer, commit and its answer are a step each. */
+async function linked(sim, size, classes) {
+  const nodes = await sim.cluster(size, allowing(classes));
+  for (const node of nodes) {
+    for (const { name } of nodes) {
+      await node.remote(name).lookup("/user").ready();
+    }
+  }
+  sim.setNetwork({ latencyMs: [10, 10] });
+  return nodes;
+}
+
+Deno.test("a link that breaks during a move ends the actor only if it stays", async () => {
+  for (const [atMs, expected] of [[5, ["n1: linked"]], [35, []]]) {
+    await simulate({}, async (sim) => {
+      const stops = [];
+      class Dependant extends Journal {
+        onStop({ reason }) {
+          stops.push(`${this.ctx.node.name}: ${reason}`);
+        }
+      }
+      const [a, , c] = await linked(sim, 3, { Dependant });
+      c.spawn(Journal, { name: "other" });
+      const ref = a.spawn(Dependant);
+      await ref.ask.depend(a.remote("n3").lookup("/user/other"));
+      await sim.advance(100);
+      const moving = a.migrate(ref, "n2", { timeoutMs: 60_000 })
+        .then(() => ref.ask.add(0), () => "stayed");
+      await sim.advance(atMs);
+      sim.partition(["n1"], ["n2", "n3"]);
+      await sim.advance(30_000);
+      sim.heal();
+      assert.equal(await moving, expected.length > 0 ? "stayed" : "n2");
+      await sim.advance(100);
+      assert.deepEqual(stops, expected);
+    });
+  }
+});
+
+Deno.test("a rejection during the commit does not restart the actor beside its copy", () =>
+  simulate({}, async (sim) => {
+    const starts = [];
+    class Careless extends Journal {
+      onStart() {
+        starts.push(this.ctx.node.name);
+      }
+      // deno-lint-ignore require-await
+      async risk() {
+        sim.advance(1_000).then(() => Promise.reject(new Error("Late")));
+      }
+    }
+    const [a] = await linked(sim, 2, { Careless });
+    const ref = a.spawn(Careless);
+    await ref.ask.risk();
+    const moving = a.migrate(ref, "n2");
+    await sim.advance(35);
+    sim.partition(["n1"], ["n2"]);
+    await sim.advance(20_000);
+    sim.heal();
+    await moving;
+    assert.deepEqual(starts, ["n1"]);
+  }));

@@ -37,7 +37,7 @@ export class Halt {
   get disturbed(): boolean {
     return this.cells.some((cell, at) =>
       cell.life !== this.#lives[at] || cell.status !== "ready" ||
-      cell.closing !== null ||
+      cell.closing !== null || this.brakeOf(cell).postponed.length > 0 ||
       this.brakeOf(cell).held.waiting().some(isCallback)
     );
   }
