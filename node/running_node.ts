@@ -309,7 +309,7 @@ export class RunningNode extends LocalHandle implements Node {
     const actors = this.#placement.handOver(timeoutMs)?.then(stopActors) ??
       stopActors();
     if (!this.#stopping) {
-      this.#closed.resolve(actors.then(() => this.#close()));
+      this.#closed.resolve(actors.then(() => this.#close(timeoutMs)));
     }
     this.#stopping = true;
     return this.closed;
@@ -327,9 +327,12 @@ export class RunningNode extends LocalHandle implements Node {
     );
   }
 
-  async #close(): Promise<void> {
+  async #close(timeoutMs: number): Promise<void> {
     const { system, membership, remoting } = this.#parts;
-    await this.#placement.end();
+    await Promise.all([
+      this.#placement.end(),
+      this.#migration.flush(timeoutMs),
+    ]);
     await this.#parts.isolates?.ended();
     await Promise.all([
       this.#elections.leave(),

@@ -128,6 +128,9 @@ export class Arrival {
 
     const state = versions.migrate(contents.state, version);
     const instance = construct(life);
+    // The checkpoint has those of the constructor's that still stand.
+    life.holdings?.watches?.clear();
+    life.holdings?.links?.clear();
     if (!("state" in instance)) {
       const why = `${cell.behaviour.name} has no "state" field here`;
       throw obstacle("incompatible", why);

@@ -42,13 +42,17 @@ export class WaitingAsker extends Route {
     whenAbandoned(reply, () => this.close());
   }
 
+  get reply(): Reply {
+    return this.#envelope.reply!;
+  }
+
   protected get whyClosed(): string {
     return "it was answered already, or the asker gave up";
   }
 
   /** The actor stays, and answers for itself. */
   withdraw(): void {
-    this.#envelope.reply!.progress = this.#progress;
+    this.reply.progress = this.#progress;
     super.close(DONE);
   }
 
@@ -68,10 +72,39 @@ export class WaitingAsker extends Route {
     if (kind !== "ask" || (method !== "resolve" && method !== "reject")) {
       return this.decline(envelope);
     }
-    settle(this.#envelope.reply!, method, outcome, (receipt) => {
+    settle(this.reply, method, outcome, (receipt) => {
       envelope.reply!.resolve(receipt);
     });
     super.close(DONE);
+  }
+}
+
+/** On the former node: a sender that waited for room, and whose message was captured. */
+export class WaitingSender {
+  readonly #cell: Cell;
+  readonly #envelope: Envelope;
+  readonly #reply: Reply;
+  readonly #progress: Reply["progress"];
+
+  constructor(cell: Cell, envelope: Envelope) {
+    this.#cell = cell;
+    this.#envelope = envelope;
+    this.#reply = envelope.reply!;
+    this.#progress = this.#reply.progress;
+    this.#reply.progress = "sent";
+  }
+
+  /** The actor stays, and the wait goes on. */
+  withdraw(): void {
+    this.#reply.progress = this.#progress;
+  }
+
+  accept(): void {
+    this.#envelope.accept();
+  }
+
+  fail(code: string, why: string): void {
+    this.#reply.reject(failure(this.#cell, this.#envelope, code, why));
   }
 }
 

@@ -4,7 +4,6 @@ import {
   type Cell,
   type Envelope,
   Handle,
-  Hub,
   Lanes,
   type MessageTimer,
   Policy,
@@ -18,7 +17,7 @@ import {
   Lowering,
   PLAIN,
 } from "../../transport/mod.ts";
-import { WaitingAsker } from "./askers.ts";
+import { WaitingAsker, WaitingSender } from "./askers.ts";
 import type { Catalogue } from "./catalogue.ts";
 import {
   type ActorRecord,
@@ -41,6 +40,7 @@ const HOLDINGS: Record<string, string> = {
 /** Writes a halted tree down. It changes nothing, but for the replies that it takes over. */
 export class Capture {
   readonly askers: WaitingAsker[] = [];
+  readonly senders: WaitingSender[] = [];
   readonly #halt: Halt;
   readonly #catalogue: Catalogue;
   readonly #takesAskers: boolean;
@@ -73,11 +73,7 @@ export class Capture {
 
   /** Throws if anything would be left out. */
   write(): Uint8Array {
-    const { cells } = this.#halt;
-    const topics = Map.groupBy(
-      cells[0].system.routes.values().filter((route) => route instanceof Hub),
-      ({ owner }) => owner,
-    );
+    const { cells, topics } = this.#halt;
     for (const cell of cells) {
       const topic = topics.get(cell)?.[0];
       const why = objectionTo(cell) ??
@@ -150,6 +146,9 @@ export class Capture {
       ? new WaitingAsker(cell, envelope)
       : null;
     if (asker !== null) this.askers.push(asker);
+    if (kind === "send" && this.#takesAskers) {
+      this.senders.push(new WaitingSender(cell, envelope));
+    }
     return {
       method,
       args,

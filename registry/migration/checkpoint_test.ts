@@ -3,7 +3,7 @@ import fc from "fast-check";
 import { ActorError } from "@troupe/actors";
 import { simulate } from "@troupe/actors/testing";
 import { msgpackCodec } from "../../transport/mod.ts";
-import { Journal } from "./fixtures/actors.ts";
+import { allowing, Journal } from "./fixtures/actors.ts";
 
 const FIXTURE = Uint8Array.fromHex(
   Deno.readTextFileSync(new URL("fixtures/format_1.hex", import.meta.url))
@@ -78,4 +78,24 @@ Deno.test("a damaged checkpoint is restored or refused, and a refusal leaves not
       });
     }
     await assert.rejects(node.restore(FIXTURE.slice(0, 99)), /damaged/);
+  }));
+
+Deno.test("a child is captured by itself, and restored under /user", () =>
+  simulate({}, async (sim) => {
+    const [a, b] = await sim.cluster(2, allowing({ Journal }));
+    const parent = a.spawn(Journal);
+    const child = await parent.ask.hire("kid");
+    await child.ask.hire("grandchild");
+    await parent.ask.observe(child);
+    child.tell.add(0);
+    const restored = await b.restore(await a.checkpoint(child, { stop: true }));
+    assert.equal(String(restored), "n2:/user/kid");
+    assert.deepEqual(await restored.ask.entries(), [0]);
+    await b.lookup("/user/kid/grandchild").ready();
+    assert.deepEqual(await parent.ask.entries(), ["ended: checkpointed"]);
+    for (const path of ["/user", "/system/replicator"]) {
+      await assert.rejects(a.checkpoint(a.lookup(path)), {
+        code: "not-allowed",
+      });
+    }
   }));

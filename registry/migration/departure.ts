@@ -10,7 +10,6 @@
 
 import {
   ActorError,
-  bounce,
   call,
   Cell,
   describe,
@@ -26,12 +25,13 @@ import {
   targetOf,
 } from "../../actor/mod.ts";
 import { type ClassTable, MIGRATION_PATH } from "../../transport/mod.ts";
-import type { WaitingAsker } from "./askers.ts";
+import type { WaitingAsker, WaitingSender } from "./askers.ts";
 import { isCallback } from "./brake.ts";
 import { Capture } from "./capture.ts";
 import type { Catalogue } from "./catalogue.ts";
 import { obstacle, refused } from "./errors.ts";
 import { Halt, pause } from "./halt.ts";
+import type { Lookout } from "./lookout.ts";
 import { OFFER_MS, type Outcome, type Prepared } from "./reception.ts";
 import type { Lineage, Trails } from "./trails.ts";
 
@@ -44,6 +44,7 @@ export interface DepartureHost {
   readonly classes: ClassTable;
   readonly catalogue: Catalogue;
   readonly trails: Trails;
+  readonly lookout: Lookout;
 }
 
 /** One capture of an actor, and what becomes of the original. */
@@ -53,6 +54,7 @@ export class Departure {
   readonly #halt: Halt;
   readonly #deadline: number;
   #askers: WaitingAsker[] = [];
+  #senders: WaitingSender[] = [];
 
   constructor(
     host: DepartureHost,
@@ -62,7 +64,7 @@ export class Departure {
   ) {
     this.#host = host;
     this.#action = action;
-    this.#halt = new Halt(root);
+    this.#halt = new Halt(root, host.lookout);
     this.#deadline = host.system.timers.now() + timeoutMs;
   }
 
@@ -79,9 +81,12 @@ export class Departure {
     this.#keepExits();
     const outcome = await this.#commit(targetOf(reception), id);
     if (outcome === "begun") {
+      const { trails } = this.#host;
+      for (const { reply } of this.#askers) trails.errands.add(reply);
       this.#end({ reason: "migrated" }, () => {
-        this.#host.trails.leave(this.#halt.cells, lineages, successors);
+        trails.leave(this.#halt.cells, lineages, successors);
       });
+      await trails.bypass(lineages, successors);
       return successors[0];
     }
     if (outcome instanceof ActorError && outcome.safeToRetry) {
@@ -91,7 +96,9 @@ export class Departure {
     }
     const why =
       `${node} was told to take it over, and did not say whether it has`;
-    for (const asker of this.#askers) asker.fail("outcome-unknown", why);
+    for (const caller of [...this.#askers, ...this.#senders]) {
+      caller.fail("outcome-unknown", why);
+    }
     const cause = { checkpoint: bytes, ref: successors[0] };
     const error = new ActorError(
       `Cannot ${this.#action}: ${why} (${
@@ -118,6 +125,7 @@ export class Departure {
     await this.#halt.reach(this.#deadline);
     const capture = new Capture(this.#halt, catalogue, classes, takesAskers);
     this.#askers = capture.askers;
+    this.#senders = capture.senders;
     return capture.write();
   }
 
@@ -194,6 +202,7 @@ export class Departure {
 
   #carryOn(): void {
     for (const asker of this.#askers.splice(0)) asker.withdraw();
+    for (const sender of this.#senders.splice(0)) sender.withdraw();
     this.#halt.release();
   }
 
@@ -201,18 +210,12 @@ export class Departure {
   #end(exit: Exit, leaveTrails?: () => void): void {
     const { cells } = this.#halt;
     const brakes = cells.map((cell) => this.#halt.brakeOf(cell));
-    const inDoubt = exit.reason === "outcome-unknown";
-    cells.forEach((cell, at) => {
+    for (const sender of this.#senders) sender.accept();
+    for (const cell of cells) {
       // The checkpoint has them, and an instance that ends would refuse them.
       cell.life?.holdings?.stash?.drain().toArray();
-      for (const envelope of brakes[at].inner.waiting()) {
-        // A sender that waited for room. Its message is in the checkpoint.
-        if (envelope.kind !== "send") continue;
-        if (inDoubt) failSend(cell, envelope);
-        else envelope.accept();
-      }
       cell.mailbox = new Queue();
-    });
+    }
     leaveTrails?.();
     // Children first, so that each ends with this exit, and not as killed.
     for (const cell of cells.toReversed()) kill(cell, exit);
@@ -238,11 +241,6 @@ function ask<T>(
     target.system,
     () => call<T>(target, "ask", method, args, options),
   );
-}
-
-function failSend(cell: Cell, envelope: Envelope): void {
-  envelope.reply!.progress = "sent";
-  bounce(cell, envelope, "outcome-unknown", "it may or may not have migrated");
 }
 
 /** The new instance watches and links anew, and so hears again of what has a sender. */

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { explore, simulate } from "@troupe/actors/testing";
-import { allowing, Journal, upTo } from "./fixtures/actors.ts";
+import { allowing, Journal, linked, upTo } from "./fixtures/actors.ts";
 
 /** A class whose running instances are counted: at no time may there be two. */
 function counted(sim) {
@@ -164,18 +164,6 @@ Deno.test("when nodes crash too, no two copies run, and a move that fails says w
       for (const ctx of census.live) ctx.self.kill();
     }
   }));
-
-/** Nodes whose links are up and take 10 ms: prepare, its answer, commit and its answer are a step each. */
-async function linked(sim, size, classes) {
-  const nodes = await sim.cluster(size, allowing(classes));
-  for (const node of nodes) {
-    for (const { name } of nodes) {
-      await node.remote(name).lookup("/user").ready();
-    }
-  }
-  sim.setNetwork({ latencyMs: [10, 10] });
-  return nodes;
-}
 
 Deno.test("a link that breaks during a move ends the actor only if it stays", async () => {
   for (const [atMs, expected] of [[5, ["n1: linked"]], [35, []]]) {

@@ -8,6 +8,7 @@ import {
 } from "../../actor/mod.ts";
 import { Brake, isCallback } from "./brake.ts";
 import { obstacle } from "./errors.ts";
+import type { Lookout, Survey } from "./lookout.ts";
 
 const MAX_ACTORS = 10_000;
 /** The longest pause between looks at a tree that is not quiet yet. */
@@ -25,12 +26,16 @@ export function pause(system: System, ms: number): Promise<void> {
 export class Halt {
   /** Parents first, and siblings oldest first. */
   cells: Cell[] = [];
+  /** As they were at the seal. */
+  topics: Survey["topics"] = new Map();
   readonly #root: Cell;
+  readonly #lookout: Lookout;
   readonly #brakes = new Map<Cell, Brake>();
   #lives: (Life | null)[] = [];
 
-  constructor(root: Cell) {
+  constructor(root: Cell, lookout: Lookout) {
     this.#root = root;
+    this.#lookout = lookout;
   }
 
   /** Whether anything has happened since the seal that a capture would miss. */
@@ -53,9 +58,11 @@ export class Halt {
     // Never at once: the code after an ask that has just been answered is still to run.
     for (let pauseMs = 0;;) {
       await pause(system, pauseMs);
-      this.#applyBrakes();
-      const hindrance = this.#hindrance();
-      if (hindrance === undefined) break;
+      const hindrance = await this.#lookout.survey((survey) => {
+        this.#applyBrakes();
+        return this.#hindrance(survey) ?? this.#seal(survey);
+      });
+      if (hindrance === undefined) return;
       if (system.timers.now() >= deadline) {
         throw obstacle(
           "timeout",
@@ -65,13 +72,17 @@ export class Halt {
       const moving = this.cells.some((cell) => this.brakeOf(cell).slipping);
       pauseMs = moving ? 1 : Math.min(2 * pauseMs + 1, MAX_PAUSE_MS);
     }
-    this.#lives = this.cells.map(({ life }) => life);
-    for (const cell of this.cells) this.brakeOf(cell).seal();
   }
 
   release(): void {
     for (const brake of this.#brakes.values()) brake.release();
     this.#brakes.clear();
+  }
+
+  #seal({ topics }: Survey): undefined {
+    this.topics = topics;
+    this.#lives = this.cells.map(({ life }) => life);
+    for (const cell of this.cells) this.brakeOf(cell).seal();
   }
 
   /** Turns that were open may have spawned or stopped children since the last time. */
@@ -102,8 +113,8 @@ export class Halt {
   }
 
   /** What keeps it from being quiet. The actors that must run for that to end are let run. */
-  #hindrance(): string | undefined {
-    const calls = this.#awaitedCalls();
+  #hindrance(survey: Survey): string | undefined {
+    const calls = this.#awaitedCalls(survey);
     const byHolder = Map.groupBy(calls, ({ holder }) => holder);
     let found: string | undefined;
     for (const cell of this.cells) {
@@ -126,9 +137,7 @@ export class Halt {
   }
 
   /** The calls of these actors, and of the local ones that they wait for. The code after each would find its actor gone. */
-  #awaitedCalls(): Call[] {
-    const { system } = this.#root;
-    const byCaller = Map.groupBy(system.calls(), ({ caller }) => caller);
+  #awaitedCalls({ calls: byCaller }: Survey): Call[] {
     const waiting = new Set(this.cells);
     const calls: Call[] = [];
     for (const cell of waiting) {

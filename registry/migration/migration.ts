@@ -20,11 +20,14 @@ import { Catalogue } from "./catalogue.ts";
 import { decode } from "./checkpoint.ts";
 import { Departure, type DepartureHost } from "./departure.ts";
 import { obstacle, refused } from "./errors.ts";
+import { Lookout } from "./lookout.ts";
 import { Reception } from "./reception.ts";
 import { type Standing, Trail } from "./trail.ts";
 import { Trails } from "./trails.ts";
 
 const TIMEOUT_MS = 5_000;
+/** The longest that a node that stops waits for answers from actors that have left it. */
+const FLUSH_MS = 2_000;
 
 /** Options for `node.checkpoint`. */
 export interface CheckpointOptions {
@@ -50,6 +53,7 @@ export interface MigrateOptions extends RestoreOptions {
 export class Migration implements DepartureHost {
   readonly catalogue: Catalogue;
   readonly trails: Trails;
+  readonly lookout: Lookout;
 
   constructor(
     readonly system: System,
@@ -58,6 +62,7 @@ export class Migration implements DepartureHost {
   ) {
     this.catalogue = new Catalogue(system.name);
     this.trails = new Trails(system, standing);
+    this.lookout = new Lookout(system);
     new Reception(system, this.trails, (...offer) => this.#build(...offer));
   }
 
@@ -72,7 +77,8 @@ export class Migration implements DepartureHost {
     const action = `checkpoint ${targetOf(ref, "checkpoint").label}`;
     checkKeys(action, options, ["timeoutMs", "stop"]);
     checkChoice(action, "stop", options.stop, [true, false]);
-    const departure = this.#departure(action, ref, options.timeoutMs);
+    const cell = this.#cellOf(action, ref);
+    const departure = this.#departure(action, cell, options.timeoutMs);
     return await this.#detached(() => departure.checkpoint(!!options.stop));
   }
 
@@ -87,7 +93,13 @@ export class Migration implements DepartureHost {
     const action = `migrate ${targetOf(ref, "migrate").label} to ${to}`;
     checkKeys(action, options, ["timeoutMs", "name"]);
     if (options.name !== undefined) checkName(action, options.name);
-    const departure = this.#departure(action, ref, options.timeoutMs);
+    const cell = this.#cellOf(action, ref);
+    if (cell.parent !== this.system.user) {
+      const why =
+        "its parent could not supervise it there. Migrate the ancestor that is directly under /user, or restore a checkpoint of this one there";
+      throw refused(action, obstacle("not-allowed", why));
+    }
+    const departure = this.#departure(action, cell, options.timeoutMs);
     if (to === this.system.name) return ref;
     return await this.#detached(() => departure.migrate(to, options.name));
   }
@@ -112,15 +124,24 @@ export class Migration implements DepartureHost {
     });
   }
 
+  /** For a node that stops. */
+  flush(timeoutMs: number): Promise<void> {
+    return this.trails.errands.done(Math.min(timeoutMs, FLUSH_MS));
+  }
+
   #build(bytes: Uint8Array, name?: string, peer?: string): Arrival {
     const actors = decode(bytes);
     const entries = this.catalogue.admit(actors, peer);
     return new Arrival(this.system, this.classes, actors, entries, name);
   }
 
-  #departure(action: string, ref: Ref, timeoutMs = TIMEOUT_MS): Departure {
-    const { system } = this;
+  #departure(action: string, cell: Cell, timeoutMs = TIMEOUT_MS): Departure {
     checkMs(action, "timeoutMs", timeoutMs);
+    return new Departure(this, action, cell, timeoutMs);
+  }
+
+  #cellOf(action: string, ref: Ref): Cell {
+    const { system } = this;
     const { address } = targetOf(ref);
     if (address.node === ANYWHERE) {
       const why =
@@ -136,12 +157,11 @@ export class Migration implements DepartureHost {
         'it has migrated. Ask the node of the ref that "migrate" gave';
       throw refused(action, obstacle("no-actor", why));
     }
-    if (cell.parent !== system.user) {
-      const why =
-        "only an actor directly under /user moves, with all below it. Pass that one";
+    if (!cell.path.startsWith("/user/")) {
+      const why = "it belongs to the node. Pass an actor below /user";
       throw refused(action, obstacle("not-allowed", why));
     }
-    return new Departure(this, action, cell, timeoutMs);
+    return cell;
   }
 
   /** The caller may be the very actor that moves. */

@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { Actor, Refusal, startNode } from "@troupe/actors";
 import { simulate } from "@troupe/actors/testing";
-import { allowing, Journal, upTo } from "./fixtures/actors.ts";
+import { allowing, Journal, linked, upTo } from "./fixtures/actors.ts";
 
 const journals = allowing({ Journal });
 
@@ -89,6 +89,46 @@ test("a sender that waits for room is let in by the move", async (sim) => {
   const moving = a.migrate(ref, "n2");
   await Promise.all([moving, ...upTo(3).map((n) => ref.send.add(n))]);
   assert.deepEqual(await ref.ask.entries(), upTo(3));
+});
+
+test("a send that times out during the move is safe to retry only if it was not captured", async (sim) => {
+  const [a] = await linked(sim, 2, { Journal });
+  const ref = a.spawn(Journal, { mailbox: { capacity: 1 } });
+  await ref.ready();
+  const moving = a.migrate(ref, "n2");
+  const send = (entry) => ref.with({ timeoutMs: 15 }).send.add(entry);
+  ref.tell.add("queued");
+  const captured = send("captured");
+  await sim.advance(2);
+  await Promise.all([
+    assert.rejects(captured, { code: "timeout", safeToRetry: false }),
+    assert.rejects(send("held"), { code: "timeout", safeToRetry: true }),
+    moving,
+  ]);
+  assert.deepEqual(await ref.ask.entries(), ["queued", "captured"]);
+});
+
+test("a watch or a link that the constructor made, and the actor has dropped, stays dropped", async (sim) => {
+  class Fickle extends Journal {
+    constructor(other) {
+      super();
+      this.observe(other);
+      this.depend(other);
+    }
+    forget(other) {
+      this.ctx.unwatch(other);
+      this.ctx.unlink(other);
+    }
+  }
+  const [a] = await sim.cluster(2, allowing({ Fickle }));
+  const other = a.spawn(Journal);
+  const [free, bound] = [0, 1].map(() => a.spawn(Fickle, { args: [other] }));
+  await free.ask.forget(other);
+  await Promise.all([a.migrate(free, "n2"), a.migrate(bound, "n2")]);
+  other.kill();
+  await sim.advance(1_000);
+  assert.deepEqual(await free.ask.entries(), []);
+  await assert.rejects(bound.ready(), { code: "no-actor" });
 });
 
 test("timers move with their remaining time, and can be cancelled there", async (sim) => {

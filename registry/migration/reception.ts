@@ -117,7 +117,7 @@ export class Reception extends Route {
       this.#outcomes.delete(this.#outcomes.keys().next().value!);
     }
     if (begins) {
-      for (const cell of arrival.cells) this.#trails.arrived(cell);
+      this.#trails.arrived(arrival.cells);
       arrival.begin();
     } else arrival.discard();
     return outcome;

@@ -11,6 +11,7 @@ import {
   Queue,
   type Target,
 } from "../../actor/mod.ts";
+import type { Errands } from "./errands.ts";
 import { pause } from "./halt.ts";
 
 /** The pause before a lost watch, or a failed marker, is tried again. */
@@ -18,6 +19,8 @@ const RETRY_MS = 1_000;
 /** How long a shortcut waits for the old way to empty: past the time for which a link resends by default. */
 const MAX_HOLD_MS = 90_000;
 const MAX_HELD = 100_000;
+/** The exits that are about the way to an actor, which may be alive. */
+const OF_THE_WAY = ["unreachable", "stale-ref", "outcome-unknown"];
 
 type Watchers = Set<(exit: Exit) => void>;
 
@@ -26,6 +29,7 @@ export type Standing = "member" | "failed" | "gone";
 
 /** What a trail needs of its node. */
 export interface TrailHost {
+  readonly errands: Errands;
   standing(node: string): Standing;
   /** It leads nowhere any more. */
   ended(trail: Trail): void;
@@ -44,6 +48,7 @@ export class Trail implements Mailbox {
   #hop: number;
   /** A shorter way, and what waits to take it. */
   #shortcut: { to: Target; readonly held: Queue } | undefined;
+  #shortened = Promise.resolve();
   #unwatch: Cancel | undefined;
 
   /** `actor` is the same on every node, and `hop` counts its moves. `watchers` is the cell's own set. */
@@ -88,7 +93,10 @@ export class Trail implements Mailbox {
 
   deliver(envelope: Envelope): void {
     if (!this.leavesNode) return this.entrance.deliver(envelope);
-    if (envelope.reply !== null) envelope.reply.holder = null;
+    if (envelope.reply !== null) {
+      envelope.reply.holder = null;
+      this.#host.errands.add(envelope.reply);
+    }
     // Its sender may have been next door, where no link could lose it.
     if (envelope.marks?.delivery === undefined) {
       envelope.marks = { ...envelope.marks, delivery: "exactly-once" };
@@ -111,9 +119,13 @@ export class Trail implements Mailbox {
   }
 
   /** The actor has moved again. Messages go straight there, once none is left on the old way for them to overtake. */
-  async shorten(to: Target, hop: number): Promise<void> {
-    if (hop <= this.#hop) return;
+  shorten(to: Target, hop: number): Promise<void> {
+    if (hop <= this.#hop) return this.#shortened;
     this.#hop = hop;
+    return this.#shortened = this.#switchTo(to);
+  }
+
+  async #switchTo(to: Target): Promise<void> {
     // The marker of an earlier shortcut may have been answered before this move.
     const earlier = this.#shortcut;
     const shortcut = this.#shortcut = {
@@ -185,7 +197,7 @@ export class Trail implements Mailbox {
   #heard(exit: Exit): void {
     const lost = exit.reason === "unreachable";
     // That is news of a node that the actor has left.
-    if (this.#shortcut && (lost || exit.reason === "stale-ref")) return;
+    if (this.#shortcut && OF_THE_WAY.includes(exit.reason)) return;
     if (!lost) return this.end(exit);
     if (
       this.leavesNode && this.#host.standing(this.#to.address.node) === "member"

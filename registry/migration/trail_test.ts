@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { explore, simulate } from "@troupe/actors/testing";
-import { allowing, Journal, upTo } from "./fixtures/actors.ts";
+import { allowing, Journal, linked, upTo } from "./fixtures/actors.ts";
 
 const journals = allowing({ Journal });
 
@@ -111,4 +111,64 @@ Deno.test("watchers of an old ref hear when the new node is lost, and the ref wo
     sim.heal();
     await sim.until(() => a.cluster.members().length === 2);
     assert.equal(await old.ask.add(0), "n2");
+  }));
+
+for (
+  const [what, fault] of Object.entries({
+    "crashes": (sim) => sim.crash("n2"),
+    "restarts": (sim) => sim.restart("n2"),
+    "is cut off from the target": (sim) => sim.partition(["n2"], ["n3"]),
+  })
+) {
+  Deno.test(`an old ref follows a second move though the node in between ${what} before it hears the outcome`, () =>
+    simulate({}, async (sim) => {
+      const [a] = await linked(sim, 3, { Journal });
+      const first = a.spawn(Journal);
+      move(sim, await move(sim, first, "n2"), "n3").catch(() => {});
+      await sim.advance(35);
+      await fault(sim);
+      await sim.advance(100_000);
+      assert.equal(await first.ask.add(0), "n3");
+    }));
+}
+
+Deno.test("a node that stops as soon as an actor has left loses nothing from an earlier node's old ref", () =>
+  simulate({}, async (sim) => {
+    const [a, b] = await linked(sim, 3, { Journal });
+    const first = a.spawn(Journal);
+    const second = await move(sim, first, "n2");
+    const stopping = move(sim, second, "n3").then(() => b.stop());
+    for (const n of upTo(100)) {
+      first.tell.add(n);
+      await sim.advance(2);
+    }
+    await stopping;
+    assert.deepEqual(await first.ask.entries(), upTo(100));
+  }));
+
+Deno.test("a node that stops passes on the answers of an actor that has left it, but does not wait for ever", () =>
+  simulate({}, async (sim) => {
+    class Slow extends Journal {
+      async take(ms) {
+        await sim.advance(ms);
+        return this.ctx.node.name;
+      }
+    }
+    const [a, , c] = await linked(sim, 3, { Slow });
+    const ref = a.spawn(Slow);
+    const far = c.remote("n1").lookup(ref.path).with({ timeoutMs: 60_000 });
+    const ask = (ms) => far.ask.take(ms).catch(({ code }) => code);
+    const captured = [ask(100), ask(1_200)];
+    await sim.advance(50);
+    await a.migrate(ref, "n2");
+    const forwarded = [ask(500), ask(30_000)];
+    await sim.advance(20);
+    const before = sim.now;
+    await a.stop();
+    // Two seconds for these, and one for its links to empty.
+    assert.ok(sim.now - before < 3_500);
+    assert.deepEqual(
+      await Promise.all([...captured, ...forwarded]),
+      ["n1", "n2", "n2", "unreachable"],
+    );
   }));

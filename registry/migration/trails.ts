@@ -1,5 +1,6 @@
 import {
   ActorRef,
+  call,
   type Cancel,
   Cell,
   type Departed,
@@ -12,6 +13,7 @@ import {
   type Target,
   targetOf,
 } from "../../actor/mod.ts";
+import { Errands } from "./errands.ts";
 import { type Standing, Trail, type TrailHost } from "./trail.ts";
 
 const PATH = "/trails";
@@ -19,6 +21,8 @@ const PATH = "/trails";
 const MAX_TRAILS = 100_000;
 /** How many of an actor's former nodes hear of its moves. The others forward through these. */
 const MAX_FORMER_NODES = 16;
+/** The longest that a move waits for the nodes before its source to go round that. */
+const BYPASS_MS = 2_000;
 /** The actor may well be alive: it is the way to it that has gone. */
 const FORGOTTEN: Exit = { reason: "stale-ref" };
 
@@ -39,6 +43,7 @@ export function isLineage(value: unknown): value is Lineage {
 
 /** A node's trails, and the path at which it hears that their actors have moved on. */
 export class Trails extends Route implements Departed, TrailHost {
+  readonly errands: Errands;
   readonly #lineages = new WeakMap<Cell, Lineage>();
   /** By actor, those that have migrated here and are here still. */
   readonly #present = new Map<string, { cell: Cell; unwatch: Cancel }>();
@@ -49,6 +54,7 @@ export class Trails extends Route implements Departed, TrailHost {
 
   constructor(system: System, readonly standing: (node: string) => Standing) {
     super(system, PATH);
+    this.errands = new Errands(system);
   }
 
   protected get whyClosed(): string {
@@ -82,10 +88,20 @@ export class Trails extends Route implements Departed, TrailHost {
     this.#lineages.set(cell, lineage);
   }
 
-  arrived(cell: Cell): void {
-    const { actor } = this.#lineages.get(cell)!;
-    const unwatch = cell.watch(() => this.#present.delete(actor));
-    this.#present.set(actor, { cell, unwatch });
+  /** Tells the nodes before the source too, which may be lost before it can. */
+  arrived(cells: readonly Cell[]): void {
+    const lineages = cells.map((cell) => this.#lineages.get(cell)!);
+    cells.forEach((cell, at) => {
+      const { actor } = lineages[at];
+      const unwatch = cell.watch(() => this.#present.delete(actor));
+      this.#present.set(actor, { cell, unwatch });
+    });
+    for (const [node, moves] of newsOf(lineages, cells.map(({ ref }) => ref))) {
+      if (this.standing(node) === "gone") continue;
+      const note = new Envelope("tell", "moved", moves, null, null, "normal");
+      note.marks = MARKS["exactly-once"];
+      this.system.locate({ node, path: PATH }).deliver(note);
+    }
   }
 
   /** The trail's actor, if it has come back to this node. */
@@ -93,31 +109,35 @@ export class Trails extends Route implements Departed, TrailHost {
     return this.#present.get(actor)?.cell;
   }
 
-  /** Has each of `cells` lead to its successor, and tells the nodes that they had left before. */
+  /** Has each of `cells` lead to its successor. */
   leave(
     cells: readonly Cell[],
     lineages: readonly Lineage[],
     successors: readonly Ref[],
   ): void {
-    const { system } = this;
-    system.departed = this;
-    const news = new Map<string, unknown[][]>();
+    this.system.departed = this;
     cells.forEach((cell, at) => {
-      const { actor, hop, formerNodes } = lineages[at];
+      const { actor, hop } = lineages[at];
       this.#present.get(actor)?.unwatch();
       this.#present.delete(actor);
       this.#add(new Trail(this, cell, actor, hop, targetOf(successors[at])));
-      for (const node of hop > 1 ? formerNodes : []) {
-        if (!news.has(node)) news.set(node, []);
-        news.get(node)!.push([actor, hop, successors[at]]);
-      }
     });
-    for (const [node, moves] of news) {
-      if (node === system.name || this.standing(node) === "gone") continue;
-      const note = new Envelope("tell", "moved", moves, null, null, "normal");
-      note.marks = MARKS["exactly-once"];
-      system.locate({ node, path: PATH }).deliver(note);
-    }
+  }
+
+  /** Resolves once the nodes that they had left before no longer forward through this one, so that it may stop. */
+  async bypass(
+    lineages: readonly Lineage[],
+    successors: readonly Ref[],
+  ): Promise<void> {
+    const options = { delivery: "exactly-once", timeoutMs: BYPASS_MS } as const;
+    await Promise.allSettled(
+      newsOf(lineages, successors).entries()
+        .filter(([node]) => this.standing(node) === "member")
+        .map(([node, moves]) => {
+          const trails = this.system.locate({ node, path: PATH });
+          return call(trails, "ask", "moved", moves, options);
+        }),
+    );
   }
 
   ended(trail: Trail): void {
@@ -133,17 +153,22 @@ export class Trails extends Route implements Departed, TrailHost {
   }
 
   protected receive(envelope: Envelope): void {
-    const { kind, method, args } = envelope;
-    if (kind !== "tell" || method !== "moved") return this.decline(envelope);
+    const { kind, method, args, reply } = envelope;
+    if ((kind !== "tell" && kind !== "ask") || method !== "moved") {
+      return this.decline(envelope);
+    }
+    const switches: Promise<void>[] = [];
     for (const move of args) {
       const [actor, hop, ref] = Array.isArray(move) ? move : [];
       if (typeof hop !== "number" || !(ref instanceof ActorRef)) continue;
       for (const trail of this.#outward.get(actor) ?? []) {
-        trail.shorten(targetOf(ref), hop).then(() => {
+        const switched = trail.shorten(targetOf(ref), hop).then(() => {
           if (!trail.leavesNode) this.#dropOutward(trail);
         });
+        switches.push(switched);
       }
     }
+    Promise.all(switches).then(() => reply?.resolve(undefined));
   }
 
   #add(trail: Trail): void {
@@ -166,4 +191,19 @@ export class Trails extends Route implements Departed, TrailHost {
     outward?.delete(trail);
     if (outward?.size === 0) this.#outward.delete(trail.actor);
   }
+}
+
+/** By each node before the source, the moves that concern it. */
+function newsOf(
+  lineages: readonly Lineage[],
+  successors: readonly Ref[],
+): Map<string, unknown[][]> {
+  const news = new Map<string, unknown[][]>();
+  lineages.forEach(({ actor, hop, formerNodes }, at) => {
+    for (const node of formerNodes.slice(0, -1)) {
+      if (!news.has(node)) news.set(node, []);
+      news.get(node)!.push([actor, hop, successors[at]]);
+    }
+  });
+  return news;
 }
