@@ -1,4 +1,4 @@
-// An etcd server of Debian's, for one test: in a scratch folder, on free loopback ports.
+// Debian's etcd, for one test: in a scratch folder, on free loopback ports.
 
 import { Buffer } from "node:buffer";
 import { existsSync } from "node:fs";
@@ -12,19 +12,33 @@ interface Certificates {
   ca: string;
 }
 
-/** With `tls`, it asks its clients for certificates too. Disposal kills it, and removes its folder. */
-export async function startEtcd(tls?: Certificates): Promise<EtcdServer> {
+interface EtcdOptions {
+  /** With these, it asks its clients for certificates too. */
+  tls?: Certificates;
+  /** Further arguments. */
+  flags?: readonly string[];
+}
+
+/** Disposal kills it, and removes its folder. */
+export async function startEtcd(options?: EtcdOptions): Promise<EtcdServer> {
+  return (await startEtcdCluster(1, options)).members[0];
+}
+
+export async function startEtcdCluster(
+  size: number,
+  options: EtcdOptions = {},
+): Promise<{ members: EtcdServer[] } & AsyncDisposable> {
   if (!existsSync(BINARY)) {
     throw new Error("Cannot find etcd. Run: apt-get install etcd-server");
   }
-  const server = new EtcdServer(tls);
-  try {
-    await server.start();
-    return server;
-  } catch (error) {
-    await server[Symbol.asyncDispose]();
-    throw error;
-  }
+  await using stack = new AsyncDisposableStack();
+  const peers = Array.from({ length: size }, freePort);
+  const members = peers.map((peer) =>
+    stack.use(new EtcdServer(peer, peers, options))
+  );
+  await Promise.all(members.map((member) => member.start()));
+  const started = stack.move();
+  return { members, [Symbol.asyncDispose]: () => started.disposeAsync() };
 }
 
 export function base64(text: string): string {
@@ -34,12 +48,25 @@ export function base64(text: string): string {
 export class EtcdServer implements AsyncDisposable {
   /** It stays the same across restarts. */
   readonly url: string;
-  readonly #peerUrl = `http://127.0.0.1:${freePort()}`;
+  readonly #flags: readonly string[];
   readonly #folder = Deno.makeTempDirSync({ prefix: "troupe-etcd-" });
   readonly #tls: Certificates | undefined;
   #running: { child: Deno.ChildProcess; ended: Promise<void> } | undefined;
 
-  constructor(tls?: Certificates) {
+  /** `peer` is its own port among `peers`. */
+  constructor(peer: number, peers: number[], { tls, flags = [] }: EtcdOptions) {
+    const at = (port: number) => `http://127.0.0.1:${port}`;
+    this.#flags = [
+      `--name=${peer}`,
+      `--listen-peer-urls=${at(peer)}`,
+      `--initial-advertise-peer-urls=${at(peer)}`,
+      `--initial-cluster=${peers.map((port) => `${port}=${at(port)}`)}`,
+      // One alone has nobody to wait for.
+      ...peers.length === 1
+        ? ["--heartbeat-interval=20", "--election-timeout=100"]
+        : [],
+      ...flags,
+    ];
     this.url = `${tls ? "https" : "http"}://127.0.0.1:${freePort()}`;
     this.#tls = tls;
     for (const [name, text] of Object.entries(tls ?? {})) {
@@ -55,13 +82,10 @@ export class EtcdServer implements AsyncDisposable {
     ];
     const child = new Deno.Command(BINARY, {
       args: [
-        ...["--name=one", "--data-dir=data"],
-        ...["--heartbeat-interval=20", "--election-timeout=100"],
+        "--data-dir=data",
         `--listen-client-urls=${this.url}`,
         `--advertise-client-urls=${this.url}`,
-        `--listen-peer-urls=${this.#peerUrl}`,
-        `--initial-advertise-peer-urls=${this.#peerUrl}`,
-        `--initial-cluster=one=${this.#peerUrl}`,
+        ...this.#flags,
         ...this.#tls ? [...secure, "--client-cert-auth"] : [],
       ],
       cwd: this.#folder,
@@ -97,8 +121,13 @@ export class EtcdServer implements AsyncDisposable {
     this.#running!.child.kill(signal);
   }
 
+  async leads(): Promise<boolean> {
+    const { header, leader } = await this.call("maintenance/status");
+    return header.member_id === leader;
+  }
+
   /** Calls its JSON gateway, as an operator would with etcdctl. */
-  async call(path: string, request: object = {}) {
+  async call(path: string, request: object = {}, headers?: HeadersInit) {
     const { ca, ...own } = this.#tls ?? {};
     using client = Deno.createHttpClient({
       ...own,
@@ -108,6 +137,7 @@ export class EtcdServer implements AsyncDisposable {
     const response = await fetch(`${this.url}/v3/${path}`, {
       method: "POST",
       body: JSON.stringify(request),
+      headers,
       client,
     });
     if (!response.ok) throw new Error(await response.text());

@@ -11,7 +11,8 @@ import {
 } from "../../node/registrars/fixtures/rig.ts";
 import { registrarSuite } from "../../node/registrars/fixtures/suite.ts";
 import { etcd as etcdOver } from "../../registry/registrars/mod.ts";
-import { base64, startEtcd } from "./etcd.ts";
+import { scratchFolder } from "../checks/project.ts";
+import { base64, startEtcd, startEtcdCluster } from "./etcd.ts";
 
 const CLUSTER = "/troupe/clusters/troupe";
 
@@ -99,6 +100,60 @@ Deno.test("a watch whose revision has been compacted away misses nothing", async
   assert.deepEqual(rig.logs, []);
 });
 
+Deno.test("a node registers again if its key was deleted while it did not watch", async () => {
+  await using etcd = await startEtcd();
+  const compacted = Promise.withResolvers();
+  const registrar = intercepted(
+    etcd,
+    (url) => url.endsWith("watch") && compacted.promise,
+  );
+  await using rig = new Rig({ registrar });
+  await rig.start("a");
+  const nodes = {
+    key: base64(`${CLUSTER}/nodes/`),
+    range_end: base64(`${CLUSTER}/nodes0`),
+  };
+  await etcd.call("kv/deleterange", nodes);
+  const { header: { revision } } = await etcd.set("/elsewhere", "1");
+  await etcd.call("kv/compaction", { revision, physical: true });
+  compacted.resolve();
+  await until(async () => (await etcd.call("kv/range", nodes)).kvs);
+  assert.ok(rig.logged(/its key was deleted/));
+});
+
+Deno.test("of three members of etcd one can hang, and then die, and news and elections go on", async () => {
+  await using etcd = await startEtcdCluster(3);
+  const leads = await Promise.all(etcd.members.map((each) => each.leads()));
+  const lost = etcd.members[leads.indexOf(false)];
+  const others = etcd.members.filter((each) => each !== lost);
+  const endpoints = [lost, ...others].map(({ url }) => url);
+  // One each, since those who share one move on together.
+  const own = () => ({
+    registrar: etcdRegistrar({ endpoints, leaseMs: 2_000 }),
+  });
+  await using rig = new Rig(own());
+  const nodes = [
+    await rig.start("a"),
+    await rig.start("client", { ...own(), listen: undefined }),
+  ];
+  const configure = async (step) => {
+    await others[0].set("/troupe/config", JSON.stringify({ step }));
+    await until(() => nodes.every((it) => it.discovery.config.step === step));
+  };
+  await configure(1);
+
+  const since = Date.now();
+  lost.signal("SIGSTOP");
+  await configure(2);
+  assert.ok(Date.now() - since < 40_000, "It took the minute's full reading");
+
+  await lost.stop();
+  const b = await rig.start("b", own());
+  const election = b.cluster.election("job", { voters: "registrar" });
+  assert.equal((await election.whenLeader()).name, "b");
+  await until(() => nodes.every((node) => listed(node) === "a,b"));
+});
+
 Deno.test("keys that are unfit are reported, and the last good configuration stays", async () => {
   await using etcd = await startEtcd();
   const registrar = etcdRegistrar({ endpoints: [etcd.url], prefix: "/é" });
@@ -152,9 +207,36 @@ Deno.test("a user whose role covers the prefix gets in, and a wrong password fai
   assert.ok(!rig.logged(/hunter/));
 });
 
+Deno.test("an election goes on after a change to etcd's users has outdated its JWT", async () => {
+  using dir = scratchFolder();
+  Deno.writeTextFileSync(`${dir.path}/key`, crypto.randomUUID());
+  await using etcd = await startEtcd({
+    flags: [
+      `--auth-token=jwt,priv-key=${dir.path}/key,sign-method=HS256,ttl=1h`,
+      "--bcrypt-cost=4",
+    ],
+  });
+  const root = { name: "root", password: "hunter2" };
+  await etcd.call("auth/user/add", root);
+  await etcd.call("auth/role/add", { name: "root" });
+  await etcd.call("auth/user/grant", { user: "root", role: "root" });
+  await etcd.call("auth/enable");
+  const { name: username, password } = root;
+  await using rig = new Rig({
+    registrar: etcdRegistrar({ endpoints: [etcd.url], username, password }),
+  });
+  const a = await rig.start("a");
+  const election = a.cluster.election("job", { voters: "registrar" });
+  const { term } = await election.whenLeader();
+  const { token } = await etcd.call("auth/authenticate", root);
+  await etcd.call("auth/role/add", { name: "new" }, { authorization: token });
+  election.resign();
+  await until(() => election.isLeader && election.leader.term > term);
+});
+
 Deno.test("etcd is reached over mutual TLS, and not without its CA", async () => {
   const { etcd: server, node } = await selfSigned(["etcd", "node"]);
-  await using etcd = await startEtcd(server);
+  await using etcd = await startEtcd({ tls: server });
   const endpoints = [etcd.url];
   await using rig = new Rig({
     registrar: etcdRegistrar({ endpoints, ...node }),

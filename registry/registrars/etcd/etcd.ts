@@ -1,7 +1,7 @@
 import { arbiters } from "../arbiters.ts";
 import type { Registrar } from "../registrar.ts";
 import { EtcdContest } from "./contest.ts";
-import type { Http } from "./gateway.ts";
+import type { Http, Site } from "./gateway.ts";
 import { checkEtcdOptions, type EtcdRegistrarOptions } from "./options.ts";
 import { EtcdSession } from "./session.ts";
 
@@ -10,7 +10,12 @@ export function etcd(
   options: EtcdRegistrarOptions,
 ): Registrar {
   checkEtcdOptions(options);
-  const site = { options: structuredClone(options), openHttp, endpoint: 0 };
+  const site: Site = {
+    options: structuredClone(options),
+    openHttp,
+    endpoint: 0,
+    watches: new Set(),
+  };
   const registrar: Registrar = {
     name: `etcd at ${options.endpoints.join(", ")}`,
     connect: (client) => new EtcdSession(site, client).open(),

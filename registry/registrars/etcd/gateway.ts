@@ -8,7 +8,6 @@ import type { EtcdRegistrarOptions } from "./options.ts";
 
 /** Room for the most registrations there can be, in base64. */
 const MAX_RESPONSE_BYTES = 64 * 1024 * 1024;
-const UNAUTHENTICATED = 16;
 const NOT_FOUND = 5;
 const NEWLINE = 10;
 
@@ -31,6 +30,8 @@ export interface Site {
   openHttp(): Http;
   /** Which endpoint is in use. */
   endpoint: number;
+  /** The watches that are open on it. */
+  readonly watches: Set<AbortController>;
 }
 
 export interface Entry {
@@ -134,7 +135,8 @@ export class Gateway {
 
   /**
    * Calls `take` with the changes after `revision`, or from now; a deleted key
-   * has `created` 0. It resolves if they have been compacted away, or `signal` aborts.
+   * has `created` 0. It resolves if they have been compacted away, if a call
+   * gives up on the endpoint, or if `signal` aborts.
    */
   async watch(
     span: Span,
@@ -144,17 +146,20 @@ export class Gateway {
   ): Promise<void> {
     const start_revision = revision === undefined ? 0 : revision + 1;
     const create_request = { ...rangeOf(span), start_revision };
+    const left = new AbortController();
+    const ends = [signal, left.signal];
+    this.#site.watches.add(left);
     try {
-      for await (
-        const news of this.#post("watch", { create_request }, signal)
-      ) {
+      for await (const news of this.#post("watch", { create_request }, ends)) {
         if (integer(news.compact_revision) > 0) return;
         if (news.canceled) throw failure({ message: news.cancel_reason });
         if (news.events) take(news.events.map(({ kv }: Json) => entryOf(kv)));
       }
       throw new Error("it ended a watch");
     } catch (error) {
-      if (!signal.aborted) throw error;
+      if (!ends.some(({ aborted }) => aborted)) throw error;
+    } finally {
+      this.#site.watches.delete(left);
     }
   }
 
@@ -174,15 +179,18 @@ export class Gateway {
       } catch (error) {
         this.#signal.throwIfAborted();
         const { code, name } = Object(error);
-        if (code === UNAUTHENTICATED && username !== undefined && !renewed) {
+        if (error instanceof Refusal || code === NOT_FOUND) throw error;
+        if (name === "NotCapable") throw error;
+        // A token expires, and a JWT is outdated by any change to the users, which has no code of its own.
+        if (error instanceof EtcdError && username !== undefined && !renewed) {
           this.#token = undefined;
           continue;
         }
-        if (error instanceof Refusal || code === NOT_FOUND) throw error;
-        if (name === "NotCapable") throw error;
         // Unless another call has moved on already.
         if (this.#site.endpoint === endpoint) {
           this.#site.endpoint = (endpoint + 1) % endpoints.length;
+          // On a member that hangs they would stay open, and say nothing.
+          for (const watch of this.#site.watches) watch.abort();
         }
         if (--left === 0) throw error;
       }
@@ -199,7 +207,7 @@ export class Gateway {
     try {
       // To the end, so that the connection can be used again.
       const [answer] = await Array.fromAsync(
-        this.#post(path, request, timeout.signal, 1),
+        this.#post(path, request, [timeout.signal], 1),
       );
       if (answer?.header) return answer;
       throw new Error(NOT_ETCD);
@@ -212,13 +220,13 @@ export class Gateway {
   async *#post(
     path: string,
     request: object,
-    until: AbortSignal,
+    ends: readonly AbortSignal[],
     most = Infinity,
   ): AsyncGenerator<Json> {
     // Not `AbortSignal.any`, which would leave a trace of each call on a signal that lasts for months.
     const either = new AbortController();
     using cleanUp = new DisposableStack();
-    for (const signal of [this.#signal, until]) {
+    for (const signal of [this.#signal, ...ends]) {
       signal.throwIfAborted();
       const abort = () => either.abort(signal.reason);
       signal.addEventListener("abort", abort);
@@ -237,7 +245,11 @@ export class Gateway {
         signal: either.signal,
       },
     );
-    for await (const line of linesOf(body)) {
+    // Once its Response has been collected as garbage, Deno lets a body outlive the signal.
+    const chunks = body?.pipeThrough(new TransformStream(), {
+      signal: either.signal,
+    });
+    for await (const line of linesOf(chunks)) {
       let message;
       try {
         message = Object(JSON.parse(line));
@@ -265,7 +277,7 @@ function failure({ message, code, grpc_code }: Json): Error {
 }
 
 async function* linesOf(
-  body: ReadableStream<Uint8Array> | null,
+  body: ReadableStream<Uint8Array> | undefined,
 ): AsyncGenerator<string> {
   let parts: Uint8Array[] = [];
   let size = 0;

@@ -7,6 +7,7 @@ function gateway(post, options = {}) {
     options: { endpoints: ["http://one"], ...options },
     openHttp: () => ({ post, close() {} }),
     endpoint: 0,
+    watches: new Set(),
   };
   return new Gateway(site, () => () => {}, 1, new AbortController().signal);
 }
@@ -41,6 +42,18 @@ Deno.test("a call moves on to the next endpoint, and stays there", async () => {
   assert.deepEqual(await etcd.grant(1), { id: "7", ttlMs: 2_000 });
   await etcd.grant(1);
   assert.deepEqual(hosts, ["one", "two", "two"]);
+});
+
+Deno.test("a watch ends with its signal, though fetch has ceased to heed that", async () => {
+  let cancelled = false;
+  const body = new ReadableStream({
+    start: (it) => it.enqueue(new TextEncoder().encode('{"events":[]}\n')),
+    cancel: () => void (cancelled = true),
+  });
+  const end = new AbortController();
+  await gateway(() => new Response(body))
+    .watch({ key: "/" }, 1, end.signal, () => end.abort());
+  assert.ok(cancelled);
 });
 
 Deno.test("a token that has expired is replaced, once", async () => {

@@ -9,10 +9,13 @@ import { type Entry, Gateway, type Site, type Span } from "./gateway.ts";
 
 const LEASE_MS = 10_000;
 const CALL_TIMEOUT_MS = 3_000;
+/** The least that etcd grants, with its default timings. */
+const MIN_LEASE_MS = 2_000;
 /** A watch that has died in silence looks like one with no news, so none is trusted for longer. */
 const RELIST_MS = 60_000;
 /** Keeps a server that ends every watch from being asked in a tight loop. */
 const RELIST_PAUSE_MS = 100;
+const GONE = "this node's lease has expired, or its key was deleted";
 
 /** What a cluster's keys of one kind start with. */
 export function keysOf(
@@ -29,23 +32,26 @@ export function keysOf(
  * the others see no gap unless the old lease ran out first.
  */
 export class EtcdSession implements RegistrarSession {
-  readonly #site: Site;
   readonly #client: RegistrarClient;
   readonly #etcd: Gateway;
   readonly #spans: Span[];
   readonly #nodes: string;
   readonly #layers: Record<typeof LAYERS[number], string>;
+  readonly #leaseMs: number;
   #lease: string | undefined;
 
   constructor(site: Site, client: RegistrarClient) {
-    const { prefix = "/troupe" } = site.options;
+    const { prefix = "/troupe", endpoints, leaseMs = LEASE_MS } = site.options;
     const cluster = keysOf(site, "clusters", client.clusterName);
-    this.#site = site;
+    this.#leaseMs = leaseMs;
     this.#client = client;
     this.#etcd = new Gateway(
       site,
       client.after,
-      CALL_TIMEOUT_MS,
+      // Another endpoint must get its turn before the lease ends.
+      endpoints.length > 1
+        ? Math.min(CALL_TIMEOUT_MS, Math.max(leaseMs, MIN_LEASE_MS) / 3)
+        : CALL_TIMEOUT_MS,
       client.signal,
     );
     this.#nodes = `${cluster}nodes/`;
@@ -64,12 +70,11 @@ export class EtcdSession implements RegistrarSession {
     const { registration, lost } = this.#client;
     // First, so that of two nodes that start together at least one sees the other.
     if (registration !== undefined) {
-      const { leaseMs = LEASE_MS } = this.#site.options;
-      const { id, ttlMs } = await this.#etcd.grant(leaseMs);
+      const { id, ttlMs } = await this.#etcd.grant(this.#leaseMs);
       this.#lease = id;
       await this.update(registration);
       this.#keepAlive(id, ttlMs).catch(lost);
-    }
+    } else this.#probe().catch(lost);
     this.#follow(await this.#list()).catch(lost);
     return this;
   }
@@ -94,9 +99,20 @@ export class EtcdSession implements RegistrarSession {
     throw new Error("this node's lease has expired");
   }
 
+  /** With no lease to renew, only this would find out that the endpoint hangs. */
+  async #probe(): Promise<never> {
+    for (;;) {
+      await this.#sleep(this.#leaseMs / 3);
+      await this.#etcd.read([{ key: this.#nodes }]);
+    }
+  }
+
   /** Gives the revision of what it has told the client. */
   async #list(): Promise<number> {
     const { revision, entries } = await this.#etcd.read(this.#spans);
+    const { registration } = this.#client;
+    const own = registration && this.#nodes + keyOf(registration);
+    if (own && !entries.some(({ key }) => key === own)) throw new Error(GONE);
     const absent = { global: {}, cluster: {}, node: {} };
     this.#client.configured({ ...absent, ...this.#layersIn(entries) });
     const nodes = entries.filter(({ key }) => key.startsWith(this.#nodes));
@@ -132,11 +148,7 @@ export class EtcdSession implements RegistrarSession {
       if (entry.created > 0) client.registered(this.#registrationIn(entry));
       else if (boot !== client.registration?.boot) {
         client.unregistered(name, boot);
-      } else {
-        throw new Error(
-          "this node's lease has expired, or its key was deleted",
-        );
-      }
+      } else throw new Error(GONE);
     }
   }
 
