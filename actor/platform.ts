@@ -49,4 +49,6 @@ export interface Platform {
   readonly shuffle?: (count: number) => number;
   /** If set, it is called after every turn. */
   readonly betweenTurns?: () => void;
+  /** If set, actors that have been busy for `busyMs`, and have more to do, wait until it calls `resume`. */
+  readonly breathe?: (busyMs: number, resume: () => void) => void;
 }

@@ -192,6 +192,12 @@ export class Scheduler {
       this.#head = 0;
     }
     if (!this.yielding) return;
+    const { breathe } = this.#platform;
+    if (breathe === undefined || this.#size === 0) this.#resume();
+    else breathe(this.lastLook - this.#sliceEnd + SLICE_MS, this.#resume);
+  };
+
+  readonly #resume = (): void => {
     this.yielding = false;
     if (this.#size > 0) this.#wake();
     else this.#awake = false;

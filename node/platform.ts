@@ -67,9 +67,21 @@ const clock: Clock = {
   },
 };
 
+/** An event loop that never idles asks the system about its sockets only once in this many turns: Tokio's `event_interval`. */
+const TURNS_PER_POLL = 61;
+/** How long a socket may wait for that. An empty turn takes about 1 µs, so this costs 1.5%. */
+const POLL_MS = 4;
+
+/** Lets the event loop turn idly, often enough for the sockets. */
+function breathe(busyMs: number, resume: () => void): void {
+  let turns = TURNS_PER_POLL * Math.min(busyMs / POLL_MS, 1);
+  const turn = () => void (turns-- > 0 ? setImmediate(turn) : resume());
+  turn();
+}
+
 const random: Random = {
   next: () => Math.random(),
   bytes: (length) => crypto.getRandomValues(new Uint8Array(length)),
 };
 
-export const realPlatform: Platform = { clock, random, asyncContext };
+export const realPlatform: Platform = { clock, random, asyncContext, breathe };

@@ -1,6 +1,7 @@
 import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
 import { randomBytes } from "node:crypto";
+import { Actor } from "@troupe/actors";
 import { parseAddress } from "../transport/mod.ts";
 import { socketNetwork } from "./sockets.ts";
 import { startNode } from "./start_node.ts";
@@ -275,4 +276,30 @@ Deno.test("a node's noDelay and keepAlive reach its sockets, and must be boolean
     startNode({ links: { noDelay: 1 } }),
     /"links.noDelay" must be true or false/,
   );
+});
+
+Deno.test("a busy actor holds up its node's sockets for a turn or two, and no more", async () => {
+  class Spinner extends Actor {
+    spins = 0;
+    spin() {
+      for (const end = performance.now() + 5; performance.now() < end;);
+      // Or a failure could be a hang.
+      if (++this.spins < 500) this.ctx.self.tell.spin();
+    }
+    count() {
+      return this.spins;
+    }
+  }
+  const options = { listen: "127.0.0.1:0", insecure: true, log: [] };
+  await using a = await startNode(options);
+  await using b = await startNode({ ...options, seeds: [a.address] });
+  const spinner = a.spawn(Spinner);
+  const remote = b.remote(a.name).lookup(spinner.path)
+    .with({ timeoutMs: 60_000 });
+  await remote.ready();
+  spinner.tell.spin();
+  let spins;
+  for (let n = 0; n < 3; n++) spins = await remote.ask.count();
+  spinner.kill();
+  assert.ok(spins > 0 && spins < 40, `three asks took ${spins} turns`);
 });
