@@ -48,22 +48,64 @@ async function measure(
   }
 }
 
+const DENO: Command = [
+  Deno.execPath(),
+  "run",
+  "--no-prompt",
+  "--allow-net=127.0.0.1",
+  "--v8-flags=--expose-gc",
+];
+const TROUPE: Command = [...DENO, "--allow-env=SECRET"];
+
 export function troupe(
   name: string,
   size: number,
   runs: number,
 ): Promise<number> {
+  return measure(
+    name.startsWith("remote") && [...TROUPE, here("server.ts"), name],
+    (seed) => [...TROUPE, here("troupe.ts"), name, `${size}`, `${runs}`, seed],
+  );
+}
+
+export function xstate(
+  name: string,
+  size: number,
+  runs: number,
+): Promise<number> {
+  const script = here("peers/xstate.ts");
+  return measure(false, () => [...DENO, script, name, `${size}`, `${runs}`]);
+}
+
+/** Its packages are in a configuration of their own, so that only this run fetches them. */
+export function moleculer(
+  name: string,
+  size: number,
+  runs: number,
+): Promise<number> {
   const deno: Command = [
-    Deno.execPath(),
-    "run",
-    "--allow-net=127.0.0.1",
-    "--allow-env=SECRET",
-    "--v8-flags=--expose-gc",
+    ...DENO,
+    "--quiet",
+    `--config=${here("peers/moleculer.json")}`,
+    "--allow-env",
+    "--allow-read",
+    "--allow-sys",
+    here("peers/moleculer.ts"),
+    name,
   ];
   return measure(
-    name.startsWith("remote") && [...deno, here("server.ts"), name],
-    (seed) => [...deno, here("troupe.ts"), name, `${size}`, `${runs}`, seed],
+    name.startsWith("remote") && deno,
+    (port) => [...deno, `${size}`, `${runs}`, port],
   );
+}
+
+/** What `script` prints as JSON, in a fresh process. */
+export async function figuresOf<Figures>(
+  script: string,
+  name: string,
+  size: number,
+): Promise<Figures> {
+  return JSON.parse(await output([...DENO, here(script), name, `${size}`]));
 }
 
 /** Compiles Erlang's side into `folder`. False means that Erlang is not installed. */

@@ -1,10 +1,10 @@
 // Troupe's side of the benchmark: `troupe.ts WORKLOAD SIZE RUNS [SEED]`.
 // It prints one figure per run, after a run to warm up.
 
-import assert from "node:assert/strict";
 import { setImmediate } from "node:timers";
 import { defineActor, type Ref, startNode } from "@troupe/actors";
 import { Counter, Hop, Skynet } from "./actors.ts";
+import { askFrom, bytesEach, printRuns, rate } from "./measure.ts";
 import { openShop, sell, type Shop } from "./shop.ts";
 
 const [name, size, runs, seed] = Deno.args;
@@ -43,16 +43,10 @@ const workloads: Record<string, () => Promise<number>> = {
     }),
 };
 
-for (let run = 0; run <= Number(runs); run++) {
-  const figure = name === "idle" ? await idleBytes() : await rate();
-  if (run > 0) console.log(figure);
-}
-
-async function rate(): Promise<number> {
-  const began = performance.now();
-  assert.equal(await workloads[name](), n);
-  return n / (performance.now() - began) * 1000;
-}
+await printRuns(
+  Number(runs),
+  () => name === "idle" ? bytesEach(idle) : rate(n, workloads[name]),
+);
 
 async function tell(): Promise<number> {
   for (let sent = 1; sent <= n; sent++) {
@@ -64,9 +58,7 @@ async function tell(): Promise<number> {
 }
 
 async function ask(askers: number): Promise<number> {
-  await Promise.all(Array.from({ length: askers }, async () => {
-    for (let left = n / askers; left > 0; left--) await counter.ask.add(1);
-  }));
+  await askFrom(askers, n, () => counter.ask.add(1));
   return counter.ask.take();
 }
 
@@ -81,14 +73,8 @@ function ring(length: number): Promise<number> {
   });
 }
 
-async function idleBytes(): Promise<number> {
-  const heap = async () => {
-    await new Promise((resolve) => setTimeout(resolve, 50));
-    (globalThis as unknown as { gc(): void }).gc();
-    return Deno.memoryUsage().heapUsed;
-  };
-  const before = await heap();
-  const refs: Ref[] = Array.from({ length: n }, () => node.spawn(Counter));
+async function idle(): Promise<Ref[]> {
+  const refs = Array.from({ length: n }, () => node.spawn(Counter));
   await refs.at(-1)!.ready();
-  return (await heap() - before) / refs.length;
+  return refs;
 }

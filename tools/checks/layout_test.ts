@@ -123,13 +123,15 @@ Deno.test("importing the package loads no web framework, driver or test code", (
   assert.deepEqual(wrong, []);
 });
 
-Deno.test("nothing is imported from JSR, and the lock file names no registry", () => {
+Deno.test("nothing is imported from JSR, and no lock file names a registry", () => {
   const imports = [
     ...[...graph.values()].flat().map(({ written }) => written),
     ...Object.values(JSON.parse(read("deno.json")).imports),
   ];
   assert.deepEqual(imports.filter((to) => to.startsWith("jsr:")), []);
-  assert.doesNotMatch(read("deno.lock"), /"tarball"/);
+  for (const lock of filesEndingIn(".lock")) {
+    assert.doesNotMatch(read(lock), /"tarball"/);
+  }
 });
 
 Deno.test("examples and benchmarks use only the public API, by its package name", () => {
