@@ -107,10 +107,11 @@ export function machineClass(
         later: (step) =>
           this.#later(() => {
             if (this.#run === run && this.#running() === run) {
-              this.#step(run, step);
+              this.#stepUnasked(run, step);
             }
           }),
         log: (...values) => this.ctx.log.info(values.map(toText).join(" ")),
+        warn: (message) => this.ctx.log.warn(message),
       });
       this.#step(run, () => run.start());
       return run;
@@ -132,6 +133,19 @@ export function machineClass(
         // If the actor lives on, its invoked actors must not wait for the next event.
         if (wasRunning) this.#later(() => this.#running());
         throw error;
+      }
+    }
+
+    /** Undoing it would start the invoked actor again, only to be refused again, without end. */
+    #stepUnasked(run: Run, action: () => void): void {
+      try {
+        this.#step(run, action);
+      } catch (cause) {
+        if (!(cause instanceof Refusal)) throw cause;
+        throw new Error(
+          `Cannot refuse an invoked actor's event, since nobody has asked: ${cause.message}. Use a guard to ignore it`,
+          { cause },
+        );
       }
     }
 

@@ -1,12 +1,14 @@
 import assert from "node:assert/strict";
-import { Refusal } from "@troupe/actors";
+import { DurableActor, Refusal } from "@troupe/actors";
 import { simulate } from "@troupe/actors/testing";
 import { durableMachine, machineActor } from "@troupe/actors/xstate";
 import {
   assign,
+  createActor,
   createMachine,
   fromCallback,
   fromPromise,
+  fromTransition,
   sendParent,
   setup,
 } from "xstate";
@@ -327,4 +329,208 @@ Deno.test("a stored machine whose state has gone does not start, until a migrati
     });
     await sim.restart("n1");
     assert.equal(await valueOf(get()), "settled");
+  }));
+
+/** One entity on one node, and the way to restart that with another class. */
+async function deployment(sim, first) {
+  let Class = first;
+  await sim.cluster(1, {
+    options: { storage: sim.storage },
+    onBoot: (node) => node.entities("job", Class),
+  });
+  const get = () => sim.node("n1").entities("job").get("k");
+  await get().ready();
+  const deploy = async (next) => {
+    await get().stop();
+    Class = next;
+    await sim.restart("n1");
+    await get().ready();
+  };
+  return { get, deploy };
+}
+
+/** A machine that is in the state `name` until `config` has it go to "done". */
+function waiting(name, config, actors = {}) {
+  const machine = setup({ actors }).createMachine({
+    id: "job",
+    initial: name,
+    states: { [name]: config, done: {} },
+  });
+  return name === "first" ? durableMachine(machine) : durableMachine(machine, {
+    version: 2,
+    migrations: { 1: () => ({ value: name }) },
+  });
+}
+
+Deno.test("a stored delay keeps its time when its length is changed, or its state renamed", async () => {
+  for (const [name, ms] of [["first", 90_000], ["second", 20_000]]) {
+    await simulate({}, async (sim) => {
+      const { get, deploy } = await deployment(
+        sim,
+        waiting("first", { after: { 20_000: "done" } }),
+      );
+      const due = sim.now + 20_000;
+      await sim.advance(5_000);
+      await deploy(waiting(name, { after: { [ms]: "done" } }));
+      await sim.advance(due - 500 - sim.now);
+      assert.equal(await valueOf(get()), name);
+      await sim.advance(1_000);
+      assert.equal(await valueOf(get()), "done");
+    });
+  }
+});
+
+Deno.test("a stored invoked actor goes on when it, or its state, is renamed", async () => {
+  const work = createMachine({
+    initial: "busy",
+    states: { busy: { after: { 20_000: "over" } }, over: { type: "final" } },
+  });
+  const invoking = (name, src, actors) =>
+    waiting(name, { invoke: { src, onDone: "done" } }, actors);
+  for (
+    const [before, after] of [
+      [["first", "a", { a: work }], ["first", "b", { b: work }]],
+      [["first", "a", { a: work }], ["second", "a", { a: work }]],
+      [["first", work], ["second", work]],
+    ]
+  ) {
+    await simulate({}, async (sim) => {
+      const { get, deploy } = await deployment(sim, invoking(...before));
+      const due = sim.now + 20_000;
+      await sim.advance(5_000);
+      await deploy(invoking(...after));
+      assert.equal(await valueOf(get()), after[0]);
+      await sim.advance(due + 500 - sim.now);
+      assert.equal(await valueOf(get()), "done");
+    });
+  }
+});
+
+Deno.test("a stored delay or actor that the machine has lost is dropped with a warning", () =>
+  simulate({}, async (sim) => {
+    let nudges = 0;
+    const nudge = { 1_000: { actions: () => nudges++ } };
+    const { get, deploy } = await deployment(
+      sim,
+      waiting("first", {
+        after: { ...nudge, 20_000: "done" },
+        invoke: { src: fromCallback(() => {}) },
+      }),
+    );
+    await sim.advance(5_000);
+    await deploy(waiting("first", { after: nudge }));
+    await sim.advance(30_000);
+    assert.deepEqual([await valueOf(get()), nudges], ["first", 1]);
+    const logged = sim.logs.map(({ message }) => message).join();
+    assert.match(logged, /Drops the delay "xstate.after.20000.job.first"/);
+    assert.match(logged, /Drops the actor "0.job.first"/);
+  }));
+
+Deno.test("a spawn does not take the id of an actor that another process has stored", () =>
+  simulate({}, async (sim) => {
+    const count = fromTransition((n) => n + 1, 0);
+    const { get } = await deployment(
+      sim,
+      durableMachine(
+        setup({ actors: { count } }).createMachine({
+          context: { counters: [] },
+          on: {
+            add: {
+              actions: assign({
+                counters: ({ context, event: { id }, spawn }) => [
+                  ...context.counters,
+                  spawn("count", { id }),
+                ],
+              }),
+            },
+          },
+        }),
+      ),
+    );
+    // The ids that this process is about to make up, as the one before it did.
+    const next = Number(createActor(count).id.slice(2));
+    for (const ahead of [5, 6, 7, 8, 9]) {
+      await get().ask.dispatch({ type: "add", id: `x:${next + ahead + 5}` });
+    }
+    await get().stop();
+    const { context } = await get().ask.dispatch({ type: "add" });
+    assert.equal(new Set(context.counters.map(({ id }) => id)).size, 6);
+  }));
+
+Deno.test("a delay that has passed already ends at once", () =>
+  simulate({}, async (sim) => {
+    const machine = setup({ delays: { overdue: () => -5 } }).createMachine({
+      initial: "open",
+      states: { open: { after: { overdue: "expired" } }, expired: {} },
+    });
+    const { get } = await deployment(sim, durableMachine(machine));
+    const ref = sim.node("n1").spawn(machineActor(machine));
+    await sim.advance(10);
+    assert.equal(await valueOf(ref), "expired");
+    assert.equal(await valueOf(get()), "expired");
+  }));
+
+Deno.test("a Refusal of a promise's result is a crash, and does not run the promise for ever", () =>
+  simulate({}, async (sim) => {
+    let runs = 0;
+    const ref = (await sim.start()).spawn(machineActor(createMachine({
+      invoke: {
+        src: fromPromise(() => (runs++, sim.advance(100))),
+        onDone: {
+          actions: () => {
+            throw new Refusal("No");
+          },
+        },
+      },
+    })));
+    await sim.advance(5_000);
+    assert.equal(runs, 6);
+    await assert.rejects(ref.ready(), { message: /nobody has asked: No/ });
+  }));
+
+Deno.test("a machine that the first release has stored resumes, with its child and its delay", () =>
+  simulate({}, async (sim) => {
+    class Stored extends DurableActor {
+      state = {};
+      onStart() {
+        this.state = {
+          snapshot: {
+            status: "active",
+            value: "first",
+            historyValue: {},
+            context: {},
+            children: {
+              "0.job.first": {
+                snapshot: { status: "active", context: 41 },
+                src: "count",
+              },
+            },
+          },
+          delays: [{
+            key: 1,
+            id: "xstate.after.20000.job.first",
+            source: [],
+            target: [],
+            event: { type: "xstate.after.20000.job.first" },
+            delayMs: 20_000,
+          }],
+          lastKey: 1,
+        };
+        const alarm = { method: "delayElapsed", args: [1], afterMs: 20_000 };
+        this.ctx.reminders.set("delay 1", alarm);
+      }
+      delayElapsed() {}
+    }
+    const { get, deploy } = await deployment(sim, Stored);
+    await sim.advance(1_000);
+    let counted;
+    const actions = ({ self }) =>
+      counted =
+        self.getSnapshot().children["0.job.first"].getSnapshot().context;
+    await deploy(waiting("first", {
+      invoke: { src: "count" },
+      after: { 20_000: { actions, target: "done" } },
+    }, { count: fromTransition((n) => n, 0) }));
+    await sim.advance(21_000);
+    assert.deepEqual([await valueOf(get()), counted], ["done", 41]);
   }));

@@ -8,6 +8,7 @@ import {
   createActor,
   type Snapshot,
 } from "xstate";
+import { realign } from "./realign.ts";
 
 /** A delayed event. Actors are named by the ids that lead down to them from the machine. */
 export interface Delay {
@@ -20,7 +21,12 @@ export interface Delay {
 }
 
 /** XState's persisted snapshot of a machine. */
-export type Persisted = Snapshot<unknown> & { value: unknown; context: object };
+export type Persisted = Snapshot<unknown> & {
+  value: unknown;
+  context: object;
+  /** Only a child that is a machine has children, a value and a context. */
+  children: Record<string, { src: unknown; snapshot: Persisted }>;
+};
 
 /** The `state` of an actor that runs a machine. */
 export interface MachineState {
@@ -34,10 +40,12 @@ export interface RunHost {
   /** Has `step` run in a later turn. */
   later(step: () => void): void;
   log(...values: unknown[]): void;
+  warn(message: string): void;
 }
 
-/** The member through which the actors of a system send each other events. */
-interface Relaying {
+/** The members through which the actors of a system get their ids, and send each other events. */
+interface Internals {
+  _bookId(): string;
   _relay(source: unknown, target: AnyActorRef, event: AnyEventObject): void;
 }
 
@@ -50,9 +58,10 @@ export class Run {
   constructor(
     machine: AnyStateMachine,
     input: unknown,
-    state: MachineState,
+    stored: MachineState,
     host: RunHost,
   ) {
+    const state = realign(machine, stored, host.warn);
     this.#delays = [...state.delays];
     this.#lastKey = state.lastKey;
     const snapshot = state.snapshot && withNewFields(machine, state.snapshot);
@@ -64,8 +73,15 @@ export class Run {
     // `step` throws it. Without a listener, XState would throw it from a timer too.
     root.subscribe({ error() {} });
 
-    const system = root.system as typeof root.system & Relaying;
-    const relay = system._relay;
+    const system = root.system as typeof root.system & Internals;
+    // XState counts from 0 in each process, and a spawn would replace the restored actor of that id.
+    const { _bookId: bookId, _relay: relay } = system;
+    const restored = new Set(snapshot && idsBelow(snapshot));
+    system._bookId = () => {
+      let id = bookId();
+      while (restored.has(id)) id = bookId();
+      return id;
+    };
     system._relay = (...event) =>
       this.#stepping ? relay(...event) : host.later(() => relay(...event));
     system.scheduler.schedule = (source, target, event, delayMs, id) => {
@@ -75,7 +91,8 @@ export class Run {
         source: this.#pathOf(source),
         target: this.#pathOf(target),
         event,
-        delayMs,
+        // A deadline that has passed.
+        delayMs: Math.max(delayMs, 0),
       });
     };
     system.scheduler.cancel = (source, id) =>
@@ -145,6 +162,13 @@ export class Run {
     throw new TypeError(
       `Cannot delay an event for ${actor.id}: it is no part of this machine. Delay a transition, and send from its action`,
     );
+  }
+}
+
+function* idsBelow({ children = {} }: Persisted): Generator<string> {
+  for (const [id, { snapshot }] of Object.entries(children)) {
+    yield id;
+    yield* idsBelow(snapshot);
   }
 }
 
