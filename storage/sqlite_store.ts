@@ -139,6 +139,10 @@ function explain(error: unknown, timeoutMs: number): string {
     return `another process has held its lock for ${timeoutMs} ms. Look for one that is paused, or raise "timeoutMs"`;
   }
   if (FULL.test(message)) return "the disk is full. Free some space";
+  // SQLite reports a quota or a limit on files so, and not as a full disk.
+  if (message === "disk I/O error") {
+    return `${message}. Check the disk, its quota, and any limit on the size of files`;
+  }
   if (message.startsWith("file is not a database")) return FOREIGN;
   if (message.startsWith("unable to open database file")) {
     return "the file cannot be opened. Check that its folder exists, and that this user can write there";

@@ -1,6 +1,7 @@
 import assert from "node:assert/strict";
 import { dirname } from "node:path";
 import { DatabaseSync } from "node:sqlite";
+import { DurableActor, startNode } from "@troupe/actors";
 import { sqliteStorage } from "@troupe/actors/storage/sqlite";
 import { scratchFolder } from "../tools/checks/project.ts";
 import { checkProcessesFence, count } from "./fixtures/processes.ts";
@@ -22,8 +23,8 @@ const FORMAT_1 = Deno.readTextFileSync(
 );
 const id = { space: "cart", key: "alice" };
 
-function test(name, run) {
-  Deno.test(name, async (t) => {
+function test(name, run, ignore = false) {
+  Deno.test(name, { ignore }, async (t) => {
     using folder = scratchFolder();
     await run(`${folder.path}/test.db`, t);
   });
@@ -167,6 +168,76 @@ test("a full database fails a whole commit, and works again once there is room",
   assert.deepEqual(await store.commit([put(y, 1, large)]), [true]);
 });
 
+test(
+  "when its file may not grow, an ask fails and is not kept, and the node recovers once it may",
+  async (path) => {
+    const program = new URL("fixtures/cart.ts", import.meta.url).href;
+    const run = [
+      Deno.execPath(),
+      "run",
+      "-q",
+      "-A",
+      "--no-check",
+      program,
+      path,
+    ];
+    await using node = new Deno.Command("sh", {
+      // The signal would end the process at the limit.
+      args: ["-c", 'trap "" XFSZ; exec "$@"', "sh", ...run],
+      stdin: "piped",
+      stdout: "piped",
+    }).spawn();
+    const [input, output] = [node.stdin.getWriter(), node.stdout.getReader()];
+    const add = async (item) => {
+      await input.write(bytes(item));
+      return JSON.parse(new TextDecoder().decode((await output.read()).value));
+    };
+    const limit = async (size) => {
+      const args = ["--pid", `${node.pid}`, `--fsize=${size}:`];
+      assert.ok((await new Deno.Command("prlimit", { args }).output()).success);
+    };
+
+    assert.deepEqual(await add("before"), ["before"]);
+    // The write is torn: its start fits.
+    await limit(Deno.statSync(`${path}-wal`).size + 100);
+    const [torn, later] = [await add("torn"), await add("later")];
+    assert.deepEqual([torn.code, torn.safeToRetry], ["outcome-unknown", false]);
+    assert.deepEqual([later.code, later.safeToRetry], ["storage-failed", true]);
+    assert.match(torn.message, /limit on the size of files/);
+    await limit("unlimited");
+    assert.deepEqual(await add("after"), ["before", "after"]);
+    await input.close();
+    await output.cancel();
+    assert.ok((await node.status).success);
+  },
+  Deno.build.os !== "linux",
+);
+
+test("a full database fails the ask, saves none of it, and serves the entity again once there is room", async (path) => {
+  class Cart extends DurableActor {
+    state = [];
+    add(item) {
+      return this.state.push(item);
+    }
+  }
+  const [store, db] = await openWithConnection(path);
+  await using node = await startNode({
+    storage: { open: () => Promise.resolve(store) },
+    logLevel: "off",
+  });
+  const cart = node.entities("cart", Cart).get("k").with({ timeoutMs: 60_000 });
+  const large = new Uint8Array(100_000);
+  await cart.ask.add("small");
+  db.exec("PRAGMA max_page_count = 10");
+  await assert.rejects(cart.ask.add(large), {
+    code: "storage-failed",
+    safeToRetry: false,
+    message: /disk is full/,
+  });
+  db.exec("PRAGMA max_page_count = 1000");
+  assert.equal(await cart.ask.add(large), 2);
+});
+
 test("a disk's error at the commit itself leaves the outcome unknown", async (path) => {
   const [opened, db] = await openWithConnection(path);
   await using store = opened;
@@ -176,7 +247,7 @@ test("a disk's error at the commit itself leaves the outcome unknown", async (pa
   };
   await assert.rejects(store.claim([id]), {
     outcome: "unknown",
-    message: /I\/O error. It may have committed/,
+    message: /I\/O error.* It may have committed/,
   });
   delete db.exec;
   assert.deepEqual(await store.claim([id]), [{ epoch: 1, value: null }]);
