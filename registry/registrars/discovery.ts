@@ -68,8 +68,11 @@ export class NodeDiscovery implements Discovery {
       registered: (value) => void this.#registered(value),
       unregistered: (name, boot) => this.#unregistered(name, boot),
       configured: (layers) => this.#configured(layers),
-      onChange: (up) =>
-        this.#emit([{ type: up ? "connected" : "disconnected" }]),
+      onChange: (up) => {
+        // Nobody can register in an outage. The next list starts their time again.
+        if (!up) this.#reprieve();
+        this.#emit([{ type: up ? "connected" : "disconnected" }]);
+      },
     });
     view.subscribe(({ type, member: { name } }) => {
       if (name === system.name) return this.announce(this.#running);
@@ -99,7 +102,7 @@ export class NodeDiscovery implements Discovery {
 
   stop(): Promise<void> {
     this.#joiner.stop();
-    for (const cancel of this.#missing.values()) cancel();
+    this.#reprieve();
     return this.#attendance.stop();
   }
 
@@ -213,6 +216,10 @@ export class NodeDiscovery implements Discovery {
   #found(key: string): void {
     this.#missing.get(key)?.();
     this.#missing.delete(key);
+  }
+
+  #reprieve(): void {
+    for (const key of this.#missing.keys()) this.#found(key);
   }
 
   #configured(changes: Partial<Record<keyof Layers, unknown>>): void {

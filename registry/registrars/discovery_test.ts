@@ -103,6 +103,22 @@ test("a member that a restarted registrar lacks gets time to come back, and a st
   assert.equal(a.cluster.members().length, 2);
 });
 
+test("a member's time to come back does not run out during another outage", async ({ sim, registrar, start }) => {
+  const a = await start("a");
+  const { client } = registrar;
+  await start("b");
+  client.listed([registrar.client.registration]);
+  await a.cluster.whenSize(2);
+  client.listed([]);
+  registrar.answer = () => Promise.reject(new Error("down"));
+  client.lost(new Error("gone again"));
+  await sim.advance(60_000);
+  assert.deepEqual(names(a), ["b"]);
+  registrar.answer = (client) => client.listed([]);
+  await sim.advance(30_000);
+  assert.deepEqual(names(a), []);
+});
+
 test("an address is tried for as long as it is listed, and no longer", async ({ sim, registrar, start }) => {
   const a = await start("a");
   const { client } = registrar;
