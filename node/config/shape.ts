@@ -9,8 +9,8 @@ export type Schema = { readonly [keyword: string]: unknown };
 /** What may stand at one place in a file. */
 export interface Shape<T> {
   readonly schema: Schema;
-  /** Whether an empty value is an error, and not the default. */
-  readonly neverBlank?: boolean;
+  /** The fix for an empty value, if that is an error and not the default. */
+  readonly ifBlank?: string;
   /** Gives the value that was meant, or throws through `at`. */
   read(value: unknown, at: Place): T;
 }
@@ -124,7 +124,7 @@ export function about<T>(description: string, shape: Shape<T>): Shape<T> {
 
 /** A list whose default is everyone or everything, which commenting out its last item must not bring back. */
 export function allowList<T>(shape: Shape<T>): Shape<T> {
-  return { ...shape, neverBlank: true };
+  return { ...shape, ifBlank: "Write [] for none, or remove the key for all" };
 }
 
 /** A short form that is one value, or a long form that is a mapping. */
@@ -169,8 +169,8 @@ export function fields<F extends Fields, const R extends keyof F = never>(
           place.fail(`is not a setting. ${fix}`);
         }
         if (!isBlank(each, place)) result[key] = shapes[key].read(each, place);
-        else if (shapes[key].neverBlank) {
-          place.fail("is empty. Write [] for none, or remove the key for all");
+        else if (shapes[key].ifBlank) {
+          place.fail(`is empty. ${shapes[key].ifBlank}`);
         }
       }
       for (const key of required as readonly string[]) {

@@ -49,6 +49,7 @@ async function central(settings = {}) {
     address,
     logs,
     put,
+    write,
     edit,
     client,
     registrar: client(),
@@ -91,6 +92,23 @@ clusters:
   await until(() => a.discovery.config.limit === 2);
   assert.equal(a.discovery.config.name, "café");
   assert.doesNotMatch(`${server.logs}${rig.logs}`, /t0ken/);
+});
+
+Deno.test("an edit that undoes a reload is picked up", async () => {
+  await using server = await central({ config: { limit: 1 } });
+  await server.edit({ config: { limit: 2 } });
+  await server.write({ config: { limit: 1 } });
+  await using rig = new Rig({ registrar: server.registrar });
+  const a = await rig.start("a");
+  await until(() => a.discovery.config.limit === 1);
+});
+
+Deno.test("a cluster whose last token is struck out is not opened to the file's", async () => {
+  await using server = await central();
+  await assert.rejects(
+    server.edit({ clusters: { troupe: { token: null } } }),
+    /"clusters.troupe.token" is empty. Give one, or remove the key/,
+  );
 });
 
 Deno.test("a token opens only its own clusters, and is in no error or log", async () => {

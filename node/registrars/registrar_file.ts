@@ -73,7 +73,13 @@ const nodes = convert(named(fields({ config })), (nodes, at) => {
   return nodes;
 });
 
-const clusters = named(fields({ token, config, nodes }));
+/** Striking out a cluster's last token must not hand the cluster to the file's. */
+const ownToken = {
+  ...token,
+  ifBlank: "Give one, or remove the key to use the file's",
+};
+
+const clusters = named(fields({ token: ownToken, config, nodes }));
 
 export const registrarFile = convert(
   fields({ listen: address, tls, insecure: flag, token, config, clusters }, [

@@ -102,7 +102,11 @@ class Central implements ServedRegistrar {
       const why = "Cannot reload the registrar: it is closed. Serve it again";
       return Promise.reject(new Error(why));
     }
-    return this.#inTurn(async () => this.#apply(await this.#read()));
+    return this.#inTurn(async () => {
+      const file = await this.#read();
+      await this.#apply(file);
+      this.#seen = this.#settled = JSON.stringify(file);
+    });
   }
 
   close(): Promise<void> {
