@@ -58,7 +58,10 @@ async function clientOptions(input: Input): Promise<NodeOptions> {
   const file = input.get("config");
   const hasOwnSecret = input.has("secret-file") || input.has("insecure");
   const options = file === undefined ? {} : await asUsage(
-    readClientFile(file, hasOwnSecret ? ["secret", "insecure"] : []),
+    readClientFile(file, [
+      ...hasOwnSecret ? ["secret", "insecure"] as const : [],
+      ...input.has("seed") ? ["seeds", "listen", "advertise"] as const : [],
+    ]),
   );
   if (input.has("seed")) options.seeds = input.all("seed");
   if (!options.seeds?.length && !options.registrar) {

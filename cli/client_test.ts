@@ -77,6 +77,20 @@ Deno.test("a member's own file leads to it, and what only the member uses is lef
   assert.match(out, /\nb /, err);
 });
 
+Deno.test("with --seed, a member's file needs none of the variables of its addresses", async () => {
+  await using c = await cluster();
+  const file = c.dir.write("a.json", {
+    name: "${UNSET_NAME}",
+    listen: "${UNSET_HOST}:7946",
+    advertise: "${UNSET_HOST}:7946",
+    seeds: "${UNSET_SEEDS}",
+    secret: { file: "secret" },
+  });
+  const args = ["--config", file, "--seed", c.a.address];
+  const { out, err } = await troupe("members", ...args);
+  assert.match(out, /\nb /, err);
+});
+
 Deno.test("ask reaches actors, entities, singletons and names", async () => {
   await using c = await cluster();
   const echo = c.b.spawn(Echo, { name: "echo" });

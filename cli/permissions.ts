@@ -51,7 +51,9 @@ async function flagsFor(input: Input): Promise<string[]> {
     if (CLONE !== undefined) needs.read.add(CLONE);
   }
   await lookUp(needs, peers.length > 0);
-  const isBeyond = [config.listen?.[0], config.advertise].some((address) =>
+  const [first] = config.listen ?? [];
+  const own = typeof first === "object" ? first.address : first;
+  const isBeyond = [own, config.advertise].some((address) =>
     /0\.0\.0\.0|\[::\]|^unix:/.test(String(address))
   );
   if (peers.length === 0 && (isBeyond || config.registrar)) {

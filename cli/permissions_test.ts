@@ -78,10 +78,12 @@ Deno.test("a path that another covers is left out, and one with a space is quote
 
 Deno.test("it says when the file cannot tell where the members are", async () => {
   using dir = folder();
-  const file = dir.write("node.yaml", "listen: 0.0.0.0:7946");
-  const { code, err } = await troupe("permissions", "--config", file);
-  assert.equal(code, 0);
-  assert.match(err, /Allow them with --peer/);
+  for (const listen of ["0.0.0.0:7946", { address: "0.0.0.0:7946" }]) {
+    const file = dir.write("node.json", { listen });
+    const { code, err } = await troupe("permissions", "--config", file);
+    assert.equal(code, 0);
+    assert.match(err, /Allow them with --peer/);
+  }
 });
 
 Deno.test("a cluster runs on exactly its flags, and misses any one by name", async () => {

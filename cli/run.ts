@@ -32,10 +32,10 @@ leaves the cluster. A second signal cuts that short.`,
   async run(input) {
     const file = input.get("config");
     const program = await importProgram(input.operands[0]);
-    const { options = {}, run = {} } = file === undefined
+    const { options = {}, run = {}, token } = file === undefined
       ? {}
       : await asUsage(readRunFile(file));
-    return await serve(program, { ...options, ...program.options }, run);
+    return await serve(program, { ...options, ...program.options }, run, token);
   },
 };
 
@@ -43,8 +43,8 @@ async function serve(
   program: Program,
   options: NodeOptions,
   { stopTimeoutMs, observer }: NonNullable<NodeConfig["run"]>,
+  token: string | undefined,
 ): Promise<number> {
-  const token = observer?.token?.read();
   const starting = startNode(options);
   let signals = 0;
   using _ = onEndSignal((signal) => {
@@ -64,7 +64,8 @@ async function serve(
     await program.default(node);
     // Last, so that no probe passes before the application has started.
     const served = observer && await import("../observer/mod.ts")
-      .then(({ serveObserver }) => serveObserver(node, { ...observer, token }));
+      .then(({ serveObserver }) => serveObserver(node, { ...observer, token }))
+      .catch(blameUsage);
     node.log.info("Started", {
       ...node.address && { address: node.address },
       ...served && { observer: served.url },
@@ -72,16 +73,19 @@ async function serve(
   }
 
   let failed = false;
+  let misuse: UsageError | undefined;
   if (signals === 0) {
     start().catch((error) => {
       // Stopping the node fails a start that is under way.
       if (signals > 0) return;
       failed = true;
-      console.error("Cannot start the application:", error);
+      if (error instanceof UsageError) misuse = error;
+      else console.error("Cannot start the application:", error);
       node.stop({ timeoutMs: stopTimeoutMs });
     });
   }
   await node.closed;
+  if (misuse) throw misuse;
   return failed || signals > 1 || (signals === 0 && endedBadly(node)) ? 1 : 0;
 }
 

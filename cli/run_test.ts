@@ -102,6 +102,10 @@ Deno.test("an application that cannot start, or fails for good, ends with 1", as
 
 Deno.test("a wrong module or file ends with 2, and says what is wrong", async () => {
   using dir = folder();
+  const observed = (name, changes) => {
+    const run = { observer: { port: 0, ...changes } };
+    return [APP, "--config", dir.write(name, { run, logLevel: "off" })];
+  };
   const cases = [
     [[`${dir.path}/gone.ts`], /Cannot load .*gone.ts: .*not found/],
     [[dir.write("typo.ts", "\nlet = = ;")], /SyntaxError.*typo.ts:2:\d/],
@@ -111,6 +115,8 @@ Deno.test("a wrong module or file ends with 2, and says what is wrong", async ()
       [APP, "--config", dir.write("b.yaml", "listen: 127.0.0.1:0")],
       /no secret/,
     ],
+    [observed("c.json", { token: { file: "gone" } }), /c.json.*observer.token/],
+    [observed("d.json", { control: true }), /the observer: control .*token/],
   ];
   for (const [args, why] of cases) {
     const { code, err } = await troupe("run", ...args);

@@ -7,13 +7,14 @@ import { NODE_CONFIG, type NodeConfig } from "./node_config.ts";
 import type { Place, Survey } from "./place.ts";
 import { convert, isMapping } from "./shape.ts";
 
-/** The node's options, and the part that is for `troupe run`. */
+/** The node's options, the part that is for `troupe run`, and its observer's token. */
 export async function readRunFile(
   path: string,
-): Promise<{ options: NodeOptions; run: NodeConfig["run"] }> {
+): Promise<{ options: NodeOptions; run: NodeConfig["run"]; token?: string }> {
   const shape = convert(NODE_CONFIG, async (config, at) => ({
     options: await optionsOf(config, at),
     run: config.run,
+    token: config.run?.observer?.token?.read(),
   }));
   return await readConfigFile(path, shape);
 }
