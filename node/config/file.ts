@@ -57,10 +57,26 @@ async function yamlParser(): Promise<(text: string) => unknown> {
   const { CORE_SCHEMA, loadAll, mergeTag } = await import("js-yaml");
   const options = { schema: CORE_SCHEMA.withTags(mergeTag), maxAliases: 100 };
   return (text) => {
+    const line = commentLine(text);
+    if (line) {
+      throw {
+        reason:
+          `JSON has no comments, as at line ${line}. Start a comment with #`,
+      };
+    }
     const documents = loadAll(text, options).filter((each) => each !== null);
     if (documents.length <= 1) return documents[0];
     throw { reason: 'it holds several documents. Remove the "---" between' };
   };
+}
+
+/** Where a JSON file has a comment of JavaScript's, which YAML would take into a key or a value. */
+function commentLine(text: string): number | undefined {
+  if (!/^\s*(\{|\/[/*])/.test(text)) return undefined;
+  const comment = text
+    .matchAll(/"(?:[^"\\]|\\.)*"|'[^'\n]*'|(?<!\S)#.*|(?<![:/])\/[/*]/g)
+    .find(([token]) => token.startsWith("/"));
+  return comment && text.slice(0, comment.index).split("\n").length;
 }
 
 /** A parser's message quotes the line, which may hold a secret, so only its position and reason are kept. */

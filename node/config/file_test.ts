@@ -96,6 +96,9 @@ Deno.test("an error names the file, the key and the fix", async () => {
     ["extra: &a [*a]", /"extra" is over 32 levels deep/],
     ["name: a\nport:\u00a01\nopen: no", /Replace the non-breaking space/],
     ['{\n// note\n"name": "a"\n}', /Start a comment with #/],
+    ['{"extra": {\n// note\n"a": 1}}', /line 2. Start a comment with #/],
+    ['{"extra": {"a": 1 /* note */}}', /line 1. Start a comment with #/],
+    ['// note\n{"name": "a"}', /line 1. Start a comment with #/],
     ["# nothing", /it is empty/],
     ["- a", /it must be a mapping, not a list/],
     [Buffer.from("\nname: Zoë", "latin1"), /at line 2. Save it as UTF-8/],
@@ -135,6 +138,14 @@ Deno.test("no error holds a secret, wherever it was put", async () => {
       });
     }
   }
+});
+
+Deno.test("slashes in JSON's text, or after a #, start no comment", async () => {
+  const text = `{"name": "a \\" // b", # or /* c\n seeds: [tls://d:1, ' /*']}`;
+  assert.deepEqual(await read(text), {
+    name: 'a " // b',
+    seeds: ["tls://d:1", "/*"],
+  });
 });
 
 Deno.test("another parser gets the decoded text", async () => {

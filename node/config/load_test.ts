@@ -192,6 +192,15 @@ Deno.test("the node's own objections name the file and the key, and no secret", 
       "transports: { type: tls, ca: '${SECRET}${SECRET}' }",
       /neither a path nor PEM/,
     ],
+    ["secret: { file: '${SECRET}' }", /"secret" names a file, which does not/],
+    [`secret: { file: ${SECRET} }`, /may be a secret/],
+    ["secret: { file: '${SHORT:-hunter2}' }", /may be a secret/],
+    ["secret: { file: '${PATH:-/gone}' }", /names the file \/gone/],
+    ["transports: { type: tls, ca: '${SECRET}' }", /may be a secret/],
+    [
+      "storage: { type: postgres, url: { file: 'postgres://u:hunter2@db' } }",
+      /may be a secret/,
+    ],
   ];
   for (const [text, why] of cases) {
     await assert.rejects(loadText(dir, text), (error) => {

@@ -17,9 +17,34 @@ export interface Content {
   read(): string;
 }
 
-function inFile(file: string, at: Place): Content {
+/** Text that should name a file. */
+interface Name {
+  readonly value: string;
+  /** Whether it may be the secret itself, put where its file belongs. */
+  readonly isSuspect: boolean;
+}
+
+const name: Shape<Name> = {
+  schema: text.schema,
+  read(written, at) {
+    const value = text.read(written, at);
+    const isVariable = /^\$\{[^}]*\}$/.test(String(written));
+    const isLikePath = /^([./\\]|[a-z]:\\)|\.\w+$/i.test(value);
+    const isLikeSecret = /:\/\/|=$|(^|\/)[\w+-]{32,}$/.test(value);
+    return { value, isSuspect: isLikeSecret || (isVariable && !isLikePath) };
+  },
+};
+
+function inFile({ value, isSuspect }: Name, at: Place): Content {
+  const file = besideFile(value, at);
   const fail = (problem: string) =>
-    at.fail(`names the file ${file}, which ${problem}`);
+    at.fail(
+      isSuspect
+        ? `names a file, which ${
+          problem.replaceAll(file, "FILE")
+        }. The name is not shown, as it may be a secret`
+        : `names the file ${file}, which ${problem}`,
+    );
   at.source.survey?.files.add(file);
   return {
     read: () => readText(file, fail).trim() || fail("is empty. Fill it"),
@@ -40,7 +65,7 @@ function givenOrInFile(given: Shape<string>): Shape<Content> {
   return either(
     convert(given, (value) => ({ read: () => value })),
     convert(
-      fields({ file: path }, ["file"]),
+      fields({ file: name }, ["file"]),
       ({ file }, at) => inFile(file, at),
     ),
   );
@@ -53,11 +78,12 @@ export const secretText: Shape<Content> = givenOrInFile(hidden);
 export const secretUrl: Shape<Content> = givenOrInFile(text);
 
 /** The path of a PEM file, or its text. */
-export const pem: Shape<Content> = convert(text, (value, at) => {
+export const pem: Shape<Content> = convert(name, (file, at) => {
+  const { value } = file;
   if (value.includes("-----BEGIN ")) return { read: () => value };
   // Errors show a path, and this may be a key that has lost its first line.
   if (/\n|[A-Za-z\d+=]{48}/.test(value) && !/\.\w{2,4}$/.test(value)) {
     at.fail('is neither a path nor PEM text. Start it with "-----BEGIN"');
   }
-  return inFile(besideFile(value, at), at);
+  return inFile(file, at);
 });
