@@ -1,12 +1,6 @@
-import { Crdt, type ReplicaOptions } from "./crdt.ts";
-import { Place } from "./place.ts";
-import {
-  byDot,
-  type CrdtState,
-  type Entry,
-  isCount,
-  type Shape,
-} from "./state.ts";
+import { BuiltIn, placeOf } from "./built_in.ts";
+import type { ReplicaOptions } from "./crdt.ts";
+import { byDot, type Entry, isCount, type Shape } from "./state.ts";
 import { isEncoded } from "./values.ts";
 
 /** A timestamp further ahead than this is not followed, or one bad clock would drag all the others along. */
@@ -29,33 +23,26 @@ export const LWW_REGISTER: Shape = {
  * its replica has seen. Concurrent ones are ordered by a hybrid clock, and then
  * by replica id.
  */
-export class LWWRegister<T = unknown> extends Crdt<T | undefined, CrdtState> {
+export class LWWRegister<T = unknown> extends BuiltIn<T | undefined> {
   /** Names the type between nodes. */
   static readonly typeName: string = LWW_REGISTER.typeName;
 
-  readonly #place: Place;
-
   /** Starts as `undefined`, and needs `options.now`. No other replica, past or present, may have the same `replicaId`. */
   constructor(replicaId: string, options?: ReplicaOptions) {
-    super();
-    this.#place = Place.of(
-      LWW_REGISTER,
-      replicaId,
-      options,
-      (d) => this.changed(d),
-    );
+    super(LWW_REGISTER, replicaId, options);
   }
 
   /** A copy of the last value written. */
   get value(): T | undefined {
-    const last = lastOf(this.#place.entries());
-    return last && this.#place.decode(last[2]) as T;
+    const last = lastOf(placeOf(this).entries());
+    return last && placeOf(this).decode(last[2]) as T;
   }
 
   /** Writes a copy of `value`. */
   set(value: T): void {
-    const text = this.#place.encode(value, "set a register");
-    const { now, warn } = this.#place.store.options;
+    const place = placeOf(this);
+    const text = place.encode(value, "set a register");
+    const { now, warn } = place.store.options;
     const time = Math.floor(now?.() ?? NaN);
     if (!isCount(time)) {
       throw new TypeError(
@@ -63,7 +50,7 @@ export class LWWRegister<T = unknown> extends Crdt<T | undefined, CrdtState> {
           "Pass { now: Date.now } to the constructor, or call node.replicate",
       );
     }
-    const seen = this.#place.entries();
+    const seen = place.entries();
     const sane = seen.filter(({ data }) => +data[0] <= time + MAX_AHEAD_MS);
     const last = lastOf(sane);
     if (sane.length < seen.length) {
@@ -71,24 +58,9 @@ export class LWWRegister<T = unknown> extends Crdt<T | undefined, CrdtState> {
         `Replaced a write whose timestamp is over ${MAX_AHEAD_MS} ms ahead of this clock. Check the nodes' clocks`,
       );
     }
-    this.#place.write(
+    place.write(
       last && last[0] >= time ? [last[0], last[1] + 1, text] : [time, 0, text],
     );
-  }
-
-  /** A copy of all that this replica knows, as plain data. */
-  state(): CrdtState {
-    return this.#place.whole("state").state();
-  }
-
-  /** Folds away the ids of earlier boots. A node calls it when that is safe. */
-  override fold(): void {
-    this.#place.whole("fold").fold();
-  }
-
-  /** What `merge` does to the state. */
-  protected join(state: CrdtState): boolean {
-    return this.#place.store.join(state);
   }
 }
 

@@ -1,10 +1,16 @@
-import { Crdt, type CrdtType, markPart, type ReplicaOptions } from "./crdt.ts";
+import { BuiltIn, placeOf } from "./built_in.ts";
+import {
+  type Crdt,
+  type CrdtType,
+  markPart,
+  type ReplicaOptions,
+} from "./crdt.ts";
 import { G_COUNTER, GCounter } from "./g_counter.ts";
 import { LWW_REGISTER, LWWRegister } from "./lww_register.ts";
 import { OR_SET, ORSet } from "./or_set.ts";
-import { Place } from "./place.ts";
+import type { Place } from "./place.ts";
 import { PN_COUNTER, PNCounter } from "./pn_counter.ts";
-import type { CrdtState, Shape } from "./state.ts";
+import type { Shape } from "./state.ts";
 
 const MAX_NESTING = 8;
 
@@ -22,9 +28,8 @@ const SHAPES = new Map<CrdtType, Shape>([
  * Keys are compared by content.
  */
 export class ORMap<T extends Crdt = Crdt, Key = string>
-  extends Crdt<Map<Key, T["value"]>, CrdtState> {
+  extends BuiltIn<Map<Key, T["value"]>> {
   readonly #Type: CrdtType<T>;
-  readonly #place: Place;
 
   /** The type of maps of `Type`, for `node.replicate` or another map. It is always the same class. */
   static of<T extends Crdt, Key = string>(
@@ -46,66 +51,49 @@ export class ORMap<T extends Crdt = Crdt, Key = string>
 
   /** Starts empty. No other replica, past or present, may have the same `replicaId`. */
   constructor(Type: CrdtType<T>, replicaId: string, options?: ReplicaOptions) {
-    super();
-    const shape = mapShape(Type);
+    super(mapShape(Type), replicaId, options);
     this.#Type = Type;
-    this.#place = Place.of(shape, replicaId, options, (d) => this.changed(d));
   }
 
   /** A copy of the keys and their values, in the same order on every replica. */
   get value(): Map<Key, T["value"]> {
     return new Map(
-      this.#place.children()
+      placeOf(this).children()
         .map(([key, place]) => [key as Key, this.#view(place).value]),
     );
   }
 
   /** The number of keys. */
   get size(): number {
-    return this.#place.size;
+    return placeOf(this).size;
   }
 
   /** Whether anything stands under `key`. An empty set or map does not. */
   has(key: Key): boolean {
-    return this.#place.child(key, "look for a key").exists;
+    return placeOf(this).child(key, "look for a key").exists;
   }
 
   /** A copy of the value under `key`, if there is one. */
   get(key: Key): T["value"] | undefined {
-    const place = this.#place.child(key, "look for a key");
+    const place = placeOf(this).child(key, "look for a key");
     return place.exists ? this.#view(place).value : undefined;
   }
 
   /** A live view of what is under `key`, to read or change. The first change adds the key. */
   at(key: Key): Omit<T, "state" | "merge" | "subscribe" | "onDelta" | "fold"> {
-    const view = this.#view(this.#place.child(key, "use a key"));
+    const view = this.#view(placeOf(this).child(key, "use a key"));
     markPart(view);
     return view;
   }
 
   /** Removes `key`, and returns whether it was there. A later change starts from empty. */
   delete(key: Key): boolean {
-    return this.#place.child(key, "delete a key").clear();
+    return placeOf(this).child(key, "delete a key").clear();
   }
 
   /** Removes all that this replica has seen. */
   clear(): void {
-    this.#place.clear();
-  }
-
-  /** A copy of all that this replica knows, as plain data. */
-  state(): CrdtState {
-    return this.#place.whole("state").state();
-  }
-
-  /** Folds away the ids of earlier boots. A node calls it when that is safe. */
-  override fold(): void {
-    this.#place.whole("fold").fold();
-  }
-
-  /** What `merge` does to the state. */
-  protected join(state: CrdtState): boolean {
-    return this.#place.store.join(state);
+    placeOf(this).clear();
   }
 
   #view(place: Place): T {

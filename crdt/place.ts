@@ -1,27 +1,10 @@
-import { refusePart, type ReplicaOptions } from "./crdt.ts";
-import { DotStore } from "./dot_store.ts";
-import type { CrdtState, Entry, Shape } from "./state.ts";
+import type { DotStore } from "./dot_store.ts";
+import type { Entry } from "./state.ts";
 import { decode, encode } from "./values.ts";
 
 /** Where a value of a built-in type lives: at the root of its own store, or under keys in a map's. */
 export class Place {
   constructor(readonly store: DotStore, readonly path: readonly string[]) {}
-
-  /** For a constructor. A map passes the place of one of its values as the `options`. */
-  static of(
-    shape: Shape,
-    replicaId: string,
-    options: ReplicaOptions = {},
-    announce: (delta: CrdtState) => void,
-  ): Place {
-    if (options instanceof Place) return options;
-    return new Place(new DotStore(shape, replicaId, options, announce), []);
-  }
-
-  /** The store, for a method that only the outermost value has. */
-  whole(method: string): DotStore {
-    return this.path.length === 0 ? this.store : refusePart(method);
-  }
 
   /** The number of keys or elements directly under it. */
   get size(): number {
