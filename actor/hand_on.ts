@@ -25,16 +25,21 @@ function copyOf(turn: Turn): Envelope {
 
 export function stash(turn: Turn, stashed: Queue): void {
   const copy = turn.stashed = copyOf(turn);
-  if (stashed.size < MAX_STASHED) return stashed.push(copy);
-  const why = `its stash is full at ${MAX_STASHED} messages`;
-  bounce(turn.life.cell, copy, "mailbox-full", why);
+  const { cell } = turn.life;
+  if (stashed.size >= MAX_STASHED) {
+    const why = `its stash is full at ${MAX_STASHED} messages`;
+    return bounce(cell, copy, "mailbox-full", why);
+  }
+  stashed.push(copy);
+  cell.mailbox.stashed?.(copy);
 }
 
 /** The turn has thrown: what it stashed fails with it, wherever that waits by now. */
-export function withdraw({ envelope, stashed }: Turn): void {
+export function withdraw({ life, envelope, stashed }: Turn): void {
   if (stashed === null) return;
   envelope.reply = stashed.reply;
   stashed.passOver();
+  life.cell.mailbox.withdrawn?.(stashed);
 }
 
 export function unstash(cell: Cell, stashed: Queue): void {

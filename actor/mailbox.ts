@@ -11,6 +11,10 @@ export interface Mailbox {
   take(): Envelope | null;
   /** Moves all of `queue` to the front, whatever the capacity. */
   putBack(queue: Queue): void;
+  /** The message that was taken last is in the stash, as `copy`. */
+  stashed?(copy: Envelope): void;
+  /** The turn that stashed `copy` has thrown, so it will not run again. */
+  withdrawn?(copy: Envelope): void;
   /** While set, it is what stands for the actor, which is moving or has moved. The cell is `guarded` then. */
   readonly detour?: Pick<Target, "deliver" | "watch"> & {
     /** Calls `action` once it is known whether the actor stays. */
