@@ -177,6 +177,7 @@ Deno.test("a subprocess that is killed from outside is a crash, with its tells i
   await using it = await setting();
   const ref = await it.node.spawnIsolated(ACTORS, {
     in: "process",
+    name: "shot",
     args: [it.witness],
   });
   const pid = await run(ref, () => Deno.pid);
@@ -189,8 +190,8 @@ Deno.test("a subprocess that is killed from outside is a crash, with its tells i
     pid,
   );
   assert.deepEqual(it.logs.map(({ message }) => message), [
-    "Its process died unheard. 1 tell is in doubt",
     "Crashed in its isolate: Its process was killed by SIGKILL. It restarts",
+    "The process of /user/shot ended abruptly. 1 tell is in doubt, besides any that only it had",
   ]);
 });
 

@@ -2,6 +2,7 @@ import {
   Actor,
   type Address,
   Behaviour,
+  bounce,
   Cell,
   type DeadLetter,
   describe,
@@ -19,10 +20,11 @@ import {
 import { resolve } from "../border.ts";
 import { type Classes, ClassTable } from "../classes.ts";
 import { msgpackCodec } from "../msgpack.ts";
-import { RemoteTarget } from "../remote_target.ts";
+import { RemoteTarget, type Way } from "../remote_target.ts";
 import { Session } from "../session.ts";
 import type { Board } from "./board.ts";
-import { Inlet } from "./inlet.ts";
+import { FIRST_DIRECT } from "./direct.ts";
+import { Inlet, isLiveTell } from "./inlet.ts";
 import type { Setup } from "./launcher.ts";
 import {
   dispatch,
@@ -61,10 +63,15 @@ export class Guest {
   readonly board: Board;
   /** What its modules export as `classes`. */
   readonly classes: ClassTable = new ClassTable("isolate an actor");
+  /** How many of its cells are no children: `/user`, `/system` and the tenants'. */
+  residents = 2;
   readonly #loaded = new WeakSet<object>();
   readonly #world: GuestWorld;
   readonly #session: Session<Pipe>;
   readonly #tenants = new Map<number, Tenant>();
+  /** The last direct tell, if the host has yet to hear that it has come. */
+  #arrived: number | undefined;
+  #ended = false;
 
   constructor(setup: Setup, world: GuestWorld) {
     const { name, boot, host, settings, logLevel, maxTurnMs = Infinity } =
@@ -75,12 +82,18 @@ export class Guest {
     // What a turn has sent leaves before the next begins, which may never end.
     const betweenTurns = (): void => {
       board.beat();
-      this.#session.carrier.flush();
+      this.flush();
+      const { spawned, ended } = system.vitals;
+      board.settle(spawned - ended - this.residents);
     };
+    // An async turn ends outside the scheduler, which starts again by `soon`.
+    const { clock } = world.platform;
+    const soon = (task: () => void): void =>
+      clock.soon(() => (betweenTurns(), task()));
     const system = this.system = new GuestSystem({
       name,
       boot,
-      platform: { ...world.platform, betweenTurns },
+      platform: { ...world.platform, clock: { ...clock, soon }, betweenTurns },
       logLevel,
       sinks: [{ write: (record) => this.#log(record) }],
       env: {},
@@ -95,6 +108,10 @@ export class Guest {
         lenient: true,
         recipient: (address) => this.#recipient(address),
         numbered: (target, envelope, seq) => {
+          if (seq >= FIRST_DIRECT) {
+            this.#arrived = seq;
+            return target.deliver(envelope);
+          }
           const tenant = target instanceof Cell && target.extras?.overseer;
           if (tenant instanceof Tenant) tenant.board(envelope, seq);
         },
@@ -103,13 +120,20 @@ export class Guest {
       (cargo) =>
         new Pipe(system, cargo, world.write, (why) => this.end(new Error(why))),
     );
+    const out: Way = {
+      deliver(target, envelope) {
+        if (envelope.kind === "tell") board.countUnposted();
+        session.outgoing.deliver(target, envelope);
+      },
+      watch: (target, notify) => session.outgoing.watch(target, notify),
+    };
     system.reach = (address) =>
       new RemoteTarget(
         system,
         address,
         () =>
           mayLeave(address, name)
-            ? session.outgoing
+            ? out
             : ["not-allowed", `it is a ref that ${NOT_HANDED}`],
       );
     system.deadLetters.divert((letter) => this.#deadLetter(letter));
@@ -125,13 +149,25 @@ export class Guest {
 
   /** Takes a batch from the host. */
   receive(bytes: Uint8Array): void {
+    // The host answers for what it holds.
+    if (this.board.halted) return;
     this.board.beat();
     this.#session.receive(bytes);
+    this.#confirmArrival();
+  }
+
+  flush(): void {
+    this.#session.carrier.flush();
   }
 
   /** Has the host end the isolate, and take `error` as its actors' exit. */
   end(error: unknown): void {
+    if (this.#ended) return;
+    this.#ended = true;
     this.board.halt();
+    this.#confirmArrival();
+    for (const tenant of this.#tenants.values()) tenant.evict();
+    this.#evictChildren();
     this.#say("ending", [error], () => [describe(error).slice(0, 1000)]);
   }
 
@@ -203,6 +239,29 @@ export class Guest {
     close: () => this.end(undefined),
   };
 
+  #confirmArrival(): void {
+    if (this.#arrived === undefined) return;
+    this.note("arrived", this.#arrived);
+    this.#arrived = undefined;
+    this.flush();
+    // The host may not hear of it then, and would take them for dead letters.
+    if (this.board.halted) this.#evictChildren();
+  }
+
+  /** Makes a dead letter of each tell that waits for an actor which has no cell on the host. */
+  #evictChildren(): void {
+    const cells = [this.system.user];
+    for (const cell of cells) {
+      for (const child of cell.children()) cells.push(child);
+      if (cell.mailbox instanceof Inlet) continue;
+      cell.life?.unstash();
+      for (let envelope; (envelope = cell.mailbox.take());) {
+        if (!isLiveTell(envelope)) continue;
+        bounce(cell, envelope, "no-actor", "its isolate has ended");
+      }
+    }
+  }
+
   /** The host sends a tenant's flights to the address that the tenant has there. */
   #recipient(address: Address): Target {
     const { system } = this;
@@ -246,6 +305,6 @@ export class Guest {
     } catch {
       this.note(kind, ...plainer());
     }
-    this.#session.carrier.flush();
+    this.flush();
   }
 }

@@ -8,6 +8,9 @@ export interface InletEvents {
   overrun(): void;
   /** A death notice is being held back. */
   notice(): void;
+  stashed(seq: number): void;
+  /** The host must hear of this before the message runs, in case it never ends. */
+  unstashed(seq: number): void;
 }
 
 /** An isolated actor's mailbox, inside: the flight from its host, and what comes from the isolate itself. */
@@ -28,6 +31,11 @@ export class Inlet extends Lanes {
   #since = 0;
   /** The host has the last messages of the actors that these report on. */
   #notices = new Queue();
+  /** The numbers of the host's messages that were stashed, and have not been taken again. */
+  readonly #stashed = new Map<Envelope, number>();
+  /** The number of the message that was taken last, if that is the host's. */
+  #taken: number | undefined;
+  #lastStashed: Envelope | undefined;
 
   constructor(cell: Cell, board: Board, slot: number, events: InletEvents) {
     super(cell);
@@ -83,13 +91,43 @@ export class Inlet extends Lanes {
     this.#cell.wake();
   }
 
-  /** The instance that the notices were for has ended. */
-  forgetNotices(): void {
+  /** The instance has ended. Its notices are void, and the host takes its stash back. */
+  vacate(): void {
     this.#notices = new Queue();
+    for (const copy of this.#stashed.keys()) copy.passOver();
+    this.#stashed.clear();
+  }
+
+  /** The isolate is ending. Nothing more runs, and this gives the tells of which the host has no copy. */
+  evict(): Envelope[] {
+    this.paused = true;
+    this.#cell.life?.unstash();
+    this.ground();
+    this.vacate();
+    return this.waiting().filter(isLiveTell).map((tell) => {
+      tell.passOver();
+      return tell.copy(null);
+    }).toArray();
+  }
+
+  stashed(copy: Envelope): void {
+    this.#lastStashed = copy;
+    if (this.#taken !== undefined) {
+      this.#stashed.set(copy, this.#taken);
+      this.#events.stashed(this.#taken);
+    } else if (copy.kind === "tell") this.#board.countWaiting(1);
+  }
+
+  withdrawn(copy: Envelope): void {
+    // A full stash never took it.
+    if (copy !== this.#lastStashed) return;
+    if (this.#taken !== undefined) this.#unstash(copy);
+    else if (copy.kind === "tell") this.#board.countWaiting(-1);
   }
 
   override put(envelope: Envelope): void {
     const { kind, sender } = envelope;
+    if (kind === "tell" || kind === "send") this.#board.countWaiting(1);
     const fromOutside = sender !== null &&
       sender.address.node !== sender.system.name;
     if (kind !== "task" || !fromOutside) return super.put(envelope);
@@ -101,13 +139,17 @@ export class Inlet extends Lanes {
     if (this.paused && !this.#cell.doomed) return null;
     const envelope = super.take();
     const at = this.#next;
-    if (envelope === null || envelope !== this.#flight[at]) return envelope;
+    if (envelope === null) return null;
+    if (envelope !== this.#flight[at]) return this.#takeOther(envelope);
     // The clock is read for each turn as it is.
     if (at > 0 && this.#cell.system.scheduler.lastLook > this.#deadline) {
       this.ground();
       this.#events.overrun();
-    } else if (this.#board.begin(this.#slot, this.#seqs[at])) {
-      this.begun = this.#seqs[this.#next++];
+      return envelope;
+    }
+    if (envelope.reply === null) this.#board.countUnposted();
+    if (this.#board.begin(this.#slot, this.#seqs[at])) {
+      this.#taken = this.begun = this.#seqs[this.#next++];
     } else {
       // The isolate is ending, and must not report that the flight has run.
       this.paused = true;
@@ -115,4 +157,30 @@ export class Inlet extends Lanes {
     }
     return envelope;
   }
+
+  #takeOther(envelope: Envelope): Envelope {
+    const board = this.#board;
+    if (isLiveTell(envelope)) board.countUnposted();
+    this.#taken = this.#stashed.get(envelope);
+    if (this.#taken === undefined) {
+      if (isLiveTell(envelope)) board.countWaiting(-1);
+      return envelope;
+    }
+    if (!board.halted) this.#unstash(envelope);
+    // The host may not hear of it then, and would have it run twice.
+    if (board.halted) {
+      this.paused = true;
+      envelope.passOver();
+    }
+    return envelope;
+  }
+
+  #unstash(copy: Envelope): void {
+    if (this.#stashed.delete(copy)) this.#events.unstashed(this.#taken!);
+  }
+}
+
+/** A tell that was passed over has a reply. */
+export function isLiveTell({ kind, reply }: Envelope): boolean {
+  return kind === "tell" && reply === null;
 }

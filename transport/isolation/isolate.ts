@@ -16,6 +16,7 @@ import type { Versions } from "../classes.ts";
 import { resolve } from "../border.ts";
 import { type Host, Session } from "../session.ts";
 import { type Board, MAX_TENANTS } from "./board.ts";
+import { Direct } from "./direct.ts";
 import type { Enclosure, Launcher } from "./launcher.ts";
 import { dispatch, type GuestNotes, type HostNotes } from "./notes.ts";
 import type { Isolation } from "./options.ts";
@@ -25,6 +26,8 @@ import { Placement } from "./placement.ts";
 
 /** How long an isolate gets to answer a note. */
 const ANSWER_MS = 1_000;
+/** How long a killed one gets to give up its messages. Only one that is stuck in a turn needs it all. */
+const KILL_MS = 250;
 /** How soon a new log level reaches an isolate that is sent no message. */
 const LOG_LEVEL_SYNC_MS = 500;
 const LEVELS = ["debug", "info", "warn", "error"];
@@ -32,6 +35,7 @@ const LEVELS = ["debug", "info", "warn", "error"];
 /** One worker or subprocess, as its host sees it. Nothing that it says is trusted. */
 export class Isolate {
   readonly session: Session<Pipe>;
+  readonly direct: Direct;
   readonly ended: Promise<void>;
   /** Whether it can be given actors. */
   open = true;
@@ -48,8 +52,8 @@ export class Isolate {
   #lastTerm = 0;
   /** The placements that have not been released. */
   #tenants = 0;
-  /** Set once it has said its last, or broken the protocol. */
-  #unheard = false;
+  /** Nothing is heard from it once it has said its last, or broken the protocol. */
+  #voice: "none yet" | "heard" | "finished" | "broken" = "none yet";
   #logLevel: LogThreshold;
   /** Set once it is being terminated. */
   #cause: { error: unknown } | undefined;
@@ -102,6 +106,7 @@ export class Isolate {
           this.#fail,
         ),
     );
+    this.direct = new Direct(this.session.outgoing);
     this.#timers.push(
       system.timers.every(LOG_LEVEL_SYNC_MS, () => this.#syncLogLevels()),
     );
@@ -148,20 +153,16 @@ export class Isolate {
       this.#placements.delete(slot);
       this.#freeSlots.push(slot);
     };
-    // A flight keeps its slot, but not the isolate: on a stuck thread it never lands.
-    if (placement.landing) placement.landing.then(free);
+    // An instance keeps its slot, but not the isolate: on a stuck thread it never leaves.
+    if (placement.left) placement.left.then(free);
     else free();
-    if (--this.#tenants > 0) return;
-    this.open = false;
-    this.note("close");
-    const terminate = () => this.#terminate(undefined);
-    this.#timers.push(this.#system.timers.after(ANSWER_MS, terminate));
+    if (--this.#tenants === 0) this.#close(ANSWER_MS);
   }
 
-  /** Terminates it if it has one actor, and returns whether it has. */
-  terminateIfAlone(): boolean {
+  /** Ends it if it has one actor, and returns whether it has. */
+  closeIfAlone(): boolean {
     if (this.#tenants > 1) return false;
-    this.#terminate(undefined);
+    this.#close(KILL_MS);
     return true;
   }
 
@@ -234,8 +235,9 @@ export class Isolate {
       }
       this.#inspections.get(id)?.(seen);
     },
+    arrived: (seq) => this.direct.arrived(seq),
     ending: (error) => {
-      this.#unheard = true;
+      this.#voice = "finished";
       this.#terminate(error);
     },
   };
@@ -249,7 +251,8 @@ export class Isolate {
   }
 
   #receive(bytes: Uint8Array): void {
-    if (this.#unheard) return;
+    if (this.#voice === "finished" || this.#voice === "broken") return;
+    this.#voice = "heard";
     try {
       this.session.receive(bytes);
     } catch (error) {
@@ -259,9 +262,20 @@ export class Isolate {
 
   readonly #fail = (why: string): void => {
     const message = `The ${this.isolation.in} broke the protocol: ${why}`;
-    this.#unheard = true;
+    this.#voice = "broken";
     this.#terminate(new ActorError(message, { code: "invalid-message" }));
   };
+
+  /** Asks it to end, and terminates it after `patienceMs`. */
+  #close(patienceMs: number): void {
+    if (!this.open) return;
+    this.open = false;
+    this.#cause = { error: undefined };
+    this.note("close");
+    this.session.carrier.flush();
+    const terminate = () => this.#terminate(undefined);
+    this.#timers.push(this.#system.timers.after(patienceMs, terminate));
+  }
 
   #terminate(error: unknown): void {
     this.open = false;
@@ -273,12 +287,16 @@ export class Isolate {
     this.open = false;
     for (const cancel of this.#timers) cancel();
     for (const answer of this.#inspections.values()) answer();
+    const why = `its ${this.isolation.in} has ended`;
+    const finished = this.#voice === "finished";
+    const heard = finished || (board !== undefined && this.#voice !== "broken");
+    let inDoubt = this.direct.lose(["no-actor", why], heard);
     // First, so that the asks which never began are taken back before the rest fail.
     for (const placement of this.#placements.values()) {
-      placement.lose(error, board);
+      inDoubt += placement.lose(error, board, heard);
     }
+    if (!finished) this.#warnOfLoss(inDoubt + (board?.inDoubt ?? 0), board);
     this.#placements.clear();
-    const why = `its ${this.isolation.in} has ended`;
     if (error === undefined) this.session.close(["killed", why], KILLED);
     else {
       const exit = { reason: "crashed", error };
@@ -295,15 +313,32 @@ export class Isolate {
     for (const placement of this.#placements.values()) placement.syncLogLevel();
   }
 
-  #warnOfBusy(forMs: number): void {
+  /** How the log names it. */
+  get #label(): string {
     const paths = this.#placements.values().take(5).map(({ cell }) =>
       cell.path
     );
+    return `The ${this.isolation.in} of ${[...paths].join(", ") || this.name}`;
+  }
+
+  /** It has ended without giving up the tells that were in it. */
+  #warnOfLoss(inDoubt: number, board: Board | undefined): void {
+    const uncounted = board === undefined
+      ? this.#voice !== "none yet" && "that only it had"
+      : board.children > 0 && "that waited for children in it";
+    if (inDoubt === 0 && !uncounted) return;
+    const tells = inDoubt === 1 ? "1 tell is" : `${inDoubt} tells are`;
+    const more = uncounted ? `, besides any ${uncounted}` : "";
+    this.#system.log.warn(
+      `${this.#label} ended abruptly. ${tells} in doubt${more}`,
+      { inDoubt, isolate: this.name },
+    );
+  }
+
+  #warnOfBusy(forMs: number): void {
     this.#system.throttle.warn(
       "stuck worker",
-      `The worker of ${
-        [...paths].join(", ")
-      } may be stuck: it has been in one turn for ${forMs} ms`,
+      `${this.#label} may be stuck: it has been in one turn for ${forMs} ms`,
       { isolate: this.name },
     );
   }

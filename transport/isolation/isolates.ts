@@ -72,7 +72,7 @@ export class Isolates {
   readonly #findWay = (name: string): Way | Obstacle => {
     const isolate = this.#byName.get(name);
     return isolate?.open
-      ? isolate.session.outgoing
+      ? isolate.direct
       : ["no-actor", "its worker or subprocess has ended"];
   };
 }

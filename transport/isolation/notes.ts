@@ -4,6 +4,7 @@
 // supervision, and the isolate's has the instance. The host sends messages in
 // numbered flights, one at a time. When an instance crashes or ends, the isolate
 // says which message was the last to begin, and the rest return to the mailbox.
+// So do those that it had stashed, which the host keeps until they run again.
 //
 // A `term` numbers each instance, so that news of an old one is known as such.
 
@@ -41,7 +42,7 @@ export interface Orders {
   resume(): void;
   /** Ends the instance in good order: at once, after its turn, or after what it has queued. */
   stop(exit: Exit, when: "now" | "turn" | "drained"): void;
-  /** Ends the instance without `onStop`. */
+  /** Ends the instance without `onStop`. As to `stop`, the answer is `left`. */
   kill(): void;
   /** The actor has ended for good. */
   remove(exit: Exit): void;
@@ -60,6 +61,9 @@ export interface Reports {
     classes: Versions,
   ): void;
   started(): void;
+  stashed(seq: number): void;
+  /** It is about to run again, or its turn has thrown. */
+  unstashed(seq: number): void;
   /** The flight is over: all of it, or as far as `begun`. */
   landed(begun: number | undefined): void;
   /**
@@ -86,7 +90,7 @@ export interface HostNotes {
   logLevel(level: LogThreshold): void;
   /** With `tied`, the inspection has the actor's `ties` too. */
   inspect(id: number, ref: Ref, tied: boolean): void;
-  /** Its last actor has gone. */
+  /** Its last actor has gone, or was killed. */
   close(): void;
 }
 
@@ -115,7 +119,9 @@ export interface GuestNotes {
     sender?: Ref,
   ): void;
   inspected(id: number, inspection: Inspection | undefined): void;
-  /** It cannot go on, or has been told to close. */
+  /** The direct tells have arrived, as far as `seq`. */
+  arrived(seq: number): void;
+  /** It cannot go on, or has been told to close. It has given up every tell that waited in it. */
   ending(error: unknown): void;
 }
 

@@ -33,11 +33,12 @@ export class Placement {
   #started: (() => void) | undefined;
   /** Ends the host's wait in `onStop`. */
   #stopped: (() => void) | undefined;
+  #leaving: PromiseWithResolvers<void> | undefined;
 
   constructor(isolate: Isolate, slot: number, readonly cell: Cell) {
     this.#isolate = isolate;
     this.#slot = slot;
-    this.#flights = new Flights(cell);
+    this.#flights = new Flights(cell, isolate.session);
     this.#unwatch = cell.watch((exit) => this.#remove(exit));
   }
 
@@ -46,9 +47,9 @@ export class Placement {
     return !this.#isolate.holds(this.#slot, this);
   }
 
-  /** Resolves when no flight of an earlier instance can still hand messages back. */
-  get landing(): Promise<void> | undefined {
-    return this.#flights.landing;
+  /** Resolves when the instance has left, and has handed its messages back. Undefined if there is none. */
+  get left(): Promise<void> | undefined {
+    return this.#leaving?.promise;
   }
 
   /** Resolves once `onStart` has finished over there. A failure comes as a crash of the cell. */
@@ -65,6 +66,7 @@ export class Placement {
       stopTimeoutMs: cell.extras?.stopTimeoutMs,
     });
     this.#occupied = true;
+    this.#leaving = Promise.withResolvers();
     this.#stopped = undefined;
     const term = this.#term;
     // `onStop` comes at once after this, unless the instance was killed.
@@ -78,7 +80,7 @@ export class Placement {
 
   take(envelope: Envelope): Promise<void> {
     this.syncLogLevel();
-    const landing = this.#flights.fly(this.#isolate.session, envelope);
+    const landing = this.#flights.fly(envelope);
     this.#order("flown");
     return landing;
   }
@@ -104,7 +106,7 @@ export class Placement {
   kill(): void {
     if (!this.#occupied) return;
     this.#occupied = false;
-    if (!this.#isolate.terminateIfAlone()) this.#order("kill");
+    if (!this.#isolate.closeIfAlone()) this.#order("kill");
   }
 
   inspect(): Promise<Inspection | undefined> {
@@ -125,18 +127,13 @@ export class Placement {
     dispatch(this.#reports, name, args);
   }
 
-  /** The isolate has ended. */
-  lose(error: unknown, board: Board | undefined): void {
+  /** The isolate has ended, and its last reports were `heard` or not. Returns how many tells that leaves in doubt. */
+  lose(error: unknown, board: Board | undefined, heard: boolean): number {
     const { cell } = this;
     const begun = board?.begun(this.#slot);
     const where = begun !== undefined && this.#flights.methodOf(begun);
-    const inDoubt = board ? 0 : this.#flights.tells;
-    if (inDoubt > 0) {
-      const tells = inDoubt === 1 ? "tell is" : "tells are";
-      cell.log.warn(`Its process died unheard. ${inDoubt} ${tells} in doubt`, {
-        inDoubt,
-      });
-    }
+    const inDoubt = (board ? 0 : this.#flights.tells) +
+      (heard ? 0 : this.#flights.writeOffStash());
     this.#unwatch();
     this.#flights.land(begun);
     const running = this.#occupied && cell.life?.ended === false;
@@ -149,6 +146,7 @@ export class Placement {
     if (running) {
       crash(cell, error, where || "its isolate", { resumable: false });
     }
+    return inDoubt;
   }
 
   readonly #reports: Reports = {
@@ -179,6 +177,8 @@ export class Placement {
       }
     },
     started: () => this.#started?.(),
+    stashed: (seq) => this.#flights.stashed(seq),
+    unstashed: (seq) => this.#flights.unstashed(seq),
     landed: (begun) => this.#flights.land(begun),
     crashed: (error, where, resumable, closing) => {
       const { cell } = this;
@@ -186,7 +186,7 @@ export class Placement {
       if (!this.#occupied || life?.ended !== false) return;
       if (where === IN_MODULE) {
         // An isolate remembers that an import has failed, so the next try needs a new one.
-        this.#occupied = false;
+        this.#vacate();
         this.#remove({ reason: "crashed" });
       }
       if (closing !== undefined) {
@@ -212,6 +212,9 @@ export class Placement {
 
   #vacate(): void {
     this.#occupied = false;
+    this.#flights.reclaimStash();
+    this.#leaving?.resolve();
+    this.#leaving = undefined;
     this.#stopped?.();
   }
 

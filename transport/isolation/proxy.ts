@@ -41,7 +41,7 @@ export function proxyClass(
       }
       let placement = placements.get(cell);
       placement?.kill();
-      await placement?.landing;
+      await placement?.left;
       if (this.#life.ended) return;
       if (placement?.gone !== false) {
         placement = isolates.for(cell, isolation).place(cell);

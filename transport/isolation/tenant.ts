@@ -77,11 +77,14 @@ export class Tenant implements Overseer {
     kill: () => {
       this.#dismissed = true;
       if (this.cell && this.cell.status !== "held") kill(this.cell, KILLED);
+      else this.#report("left", [KILLED]);
     },
     remove: (exit) => {
       this.#dismissed = this.#removed = true;
-      if (this.cell) kill(this.cell, exit);
       this.#guest.forget(this.#slot);
+      if (this.cell === undefined) return;
+      kill(this.cell, exit);
+      this.#guest.residents--;
     },
     release: () => this.#inlet?.release(),
     signal: (from, exit) =>
@@ -92,6 +95,13 @@ export class Tenant implements Overseer {
   /** Takes a message of a flight. */
   board(envelope: Envelope, seq: number): void {
     this.#inlet?.board(envelope, seq);
+  }
+
+  /** The isolate is ending. The tells that it was sent from inside go to its mailbox on the host. */
+  evict(): void {
+    if (this.cell === undefined) return;
+    const outside = this.#guest.system.locate(this.cell.address);
+    for (const tell of this.#inlet!.evict()) outside.deliver(tell);
   }
 
   /** Crashes it if it has been in one turn for longer than `limitMs`. Only an async turn is seen here. */
@@ -134,7 +144,7 @@ export class Tenant implements Overseer {
 
   held(_: Cell, exit: Exit): void {
     this.#crashes = [];
-    this.#inlet!.forgetNotices();
+    this.#inlet!.vacate();
     const begun = this.#pause();
     try {
       this.#report("left", [exit], begun);
@@ -196,7 +206,13 @@ export class Tenant implements Overseer {
     cell.mailbox = this.#inlet = new Inlet(cell, board, this.#slot, {
       overrun: () => this.#report("landed", [this.#ground()]),
       notice: () => this.#report("notice", []),
+      stashed: (seq) => this.#report("stashed", [seq]),
+      unstashed: (seq) => {
+        this.#report("unstashed", [seq]);
+        this.#guest.flush();
+      },
     });
+    this.#guest.residents++;
     cell.launch();
   }
 
