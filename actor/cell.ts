@@ -204,22 +204,25 @@ export class Cell extends Target implements Runnable {
 
   run(budget: number): number {
     let turns = 0;
-    for (; turns < budget; turns++) {
-      if (this.status !== "ready") {
-        if (this.status !== "new") break;
-        start(this);
-      } else if (this.closing !== null && this.#hasWorkedOff(this.closing)) {
-        leave(this, this.closing.exit);
-      } else {
+    for (;; turns++) {
+      const { status, closing } = this;
+      const ready = status === "ready";
+      if (!ready && status !== "new") break;
+      // Ending is not put off, or a parent that it has just told could end first.
+      if (ready && closing !== null && this.#hasWorkedOff(closing)) {
+        leave(this, closing.exit);
+      } else if (turns >= budget) {
+        this.system.scheduler.push(this);
+        return turns;
+      } else if (ready) {
         const envelope = this.mailbox.take();
         if (envelope === null) break;
         const { meter } = this.system;
         if (meter === null) takeTurn(this, envelope);
         else meter.take(this, envelope);
-      }
+      } else start(this);
     }
-    if (turns === budget) this.system.scheduler.push(this);
-    else this.#scheduled = false;
+    this.#scheduled = false;
     return turns;
   }
 

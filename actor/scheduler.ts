@@ -1,8 +1,9 @@
+import { Nursery } from "./nursery.ts";
 import type { Platform } from "./platform.ts";
 
 /** Something with work to do. */
 export interface Runnable {
-  /** Runs at most `budget` turns, and returns how many it ran. */
+  /** Runs `budget` turns or fewer, and its ending if that is next. It returns how many it ran. */
   run(budget: number): number;
 }
 
@@ -15,8 +16,6 @@ const SLICE_MS = 1;
 const MAX_STRIDE = 32;
 /** Ends a slice under `shuffle`, whose clock stands still while actors run. */
 const SHUFFLED_SLICE_TURNS = 256;
-/** Enough to start and to end. A child that uses up its turns joins the queue, which keeps it alive. */
-const MIN_CHILD_TURNS = 3;
 const MIN_CAPACITY = 64;
 
 /**
@@ -34,10 +33,7 @@ export class Scheduler {
   readonly #platform: Platform;
   readonly #onError: (error: unknown) => void;
   #ring: (Runnable | undefined)[] = new Array(MIN_CAPACITY).fill(undefined);
-  /** Children yet to start, the next one last. */
-  readonly #nursery: Runnable[] = [];
-  /** How many of them were there before the running actor added its own. */
-  #elder = 0;
+  readonly #nursery = new Nursery();
   #head = 0;
   #size = 0;
   #awake = false;
@@ -68,14 +64,10 @@ export class Scheduler {
     if (!this.#awake) this.#wake();
   }
 
-  /**
-   * For an actor that is yet to start. Those spawned in a turn start depth first,
-   * taking turns with all else, so that a tree of short-lived actors is not all
-   * alive at once. What is left when the slice ends joins the queue.
-   */
-  pushChild(runnable: Runnable): void {
-    if (this.#platform.shuffle || !this.#draining) this.push(runnable);
-    else this.#nursery.push(runnable);
+  /** For an actor that is yet to start. Those spawned in a turn take turns with the queue. */
+  pushChild(child: Runnable): void {
+    const inTurn = this.#draining && !this.#platform.shuffle;
+    if (!inTurn || !this.#nursery.admit(child)) this.push(child);
   }
 
   /** Calls `task` between two turns, as no actor. */
@@ -102,43 +94,27 @@ export class Scheduler {
     const nursery = this.#nursery;
     this.#draining = true;
     try {
-      while (!this.yielding && (this.#size > 0 || nursery.length > 0)) {
+      while (!this.yielding && this.#hasWork) {
         if (this.#size > 0) {
           this.#credit -= this.#platform.shuffle === undefined
             ? this.#take().run(this.#credit)
             : this.#takeAny().run(1);
         }
-        if (nursery.length > 0) this.#credit -= this.#startChild();
+        if (nursery.size > 0) {
+          this.#credit -= nursery.startNext(Math.max(this.#credit, 1));
+        }
         if (this.#credit <= 0) this.#lookAtClock();
       }
     } catch (error) {
       this.#onError(error);
     }
     this.#draining = false;
-    if (nursery.length > 0) this.#emptyNursery();
     this.#awake = this.yielding;
-    if (!this.#awake && this.#size > 0) this.#wake();
+    if (!this.#awake && this.#hasWork) this.#wake();
   };
 
-  #startChild(): number {
-    this.#orderNursery();
-    const child = this.#nursery.pop()!;
-    this.#elder = this.#nursery.length;
-    return child.run(Math.max(this.#credit, MIN_CHILD_TURNS));
-  }
-
-  #emptyNursery(): void {
-    this.#orderNursery();
-    for (const child of this.#nursery.splice(0).reverse()) this.push(child);
-    this.#elder = 0;
-  }
-
-  /** Turns the latest siblings round, so that they start in the order of their spawning. */
-  #orderNursery(): void {
-    const nursery = this.#nursery;
-    for (let a = this.#elder, b = nursery.length - 1; a < b; a++, b--) {
-      [nursery[a], nursery[b]] = [nursery[b], nursery[a]];
-    }
+  get #hasWork(): boolean {
+    return this.#size > 0 || this.#nursery.size > 0;
   }
 
   #take(): Runnable {
@@ -199,7 +175,7 @@ export class Scheduler {
 
   readonly #resume = (): void => {
     this.yielding = false;
-    if (this.#size > 0) this.#wake();
+    if (this.#hasWork) this.#wake();
     else this.#awake = false;
   };
 }
