@@ -1,5 +1,6 @@
 import type { Behaviour, Handler } from "./behaviour.ts";
 import { admit } from "./admission.ts";
+import { joinBacklog, LONG_BACKLOG } from "./backlog.ts";
 import { Envelope, type Reply } from "./envelope.ts";
 import type { Exit } from "./exit.ts";
 import type { Life } from "./life.ts";
@@ -34,11 +35,6 @@ export type Status =
   | "stopping"
   | "held"
   | "dead";
-
-/** From this size on, a mailbox packs its tells. */
-const LONG_BACKLOG = 1024;
-/** A mailbox warns at this size, and at each power of ten above. */
-const FIRST_WARNING = 10_000;
 
 /** What few actors need. An actor that uses none of it does not pay for it. */
 export class Annex {
@@ -98,7 +94,7 @@ export class Cell extends Target implements Runnable {
     this.guarded = system.tap !== null;
     if (parent === null) return;
     system.vitals.spawned++;
-    if (name !== null) parent.#enter(this, name);
+    if (name !== null) enter(parent, this, name);
     this.#older = parent.lastChild;
     if (this.#older !== null) this.#older.#younger = this;
     parent.lastChild = this;
@@ -120,7 +116,7 @@ export class Cell extends Target implements Runnable {
     for (let up = this.parent; up && !up.#annex?.address; up = up.parent) {
       line.push(up);
     }
-    for (const cell of line.reverse()) cell.#buildAddress();
+    for (const cell of line.reverse()) buildAddress(cell);
     return this.annex.address!;
   }
 
@@ -155,17 +151,8 @@ export class Cell extends Target implements Runnable {
     if (envelope.reply !== null) envelope.reply.holder = this;
     const { mailbox } = this;
     if (mailbox.size < LONG_BACKLOG) mailbox.put(envelope);
-    else this.#joinBacklog(envelope);
+    else joinBacklog(this, envelope);
     if (!this.#scheduled) this.wake();
-  }
-
-  #joinBacklog(envelope: Envelope): void {
-    const { mailbox, system } = this;
-    // Spans know a message by its `args`, which a pack does not keep.
-    if (system.spans === null && mailbox instanceof Queue) {
-      mailbox.pack(envelope);
-    } else mailbox.put(envelope);
-    if (mailbox.size >= FIRST_WARNING) this.#warnOfBacklog(mailbox.size);
   }
 
   /** Queues a turn that is no message. A notice names whose end it reports. */
@@ -209,7 +196,7 @@ export class Cell extends Target implements Runnable {
       const ready = status === "ready";
       if (!ready && status !== "new") break;
       // Ending is not put off, or a parent that it has just told could end first.
-      if (ready && closing !== null && this.#hasWorkedOff(closing)) {
+      if (ready && closing !== null && hasWorkedOff(this, closing)) {
         leave(this, closing.exit);
       } else if (turns >= budget) {
         this.system.scheduler.push(this);
@@ -224,10 +211,6 @@ export class Cell extends Target implements Runnable {
     }
     this.#scheduled = false;
     return turns;
-  }
-
-  #hasWorkedOff({ drain }: Closing): boolean {
-    return !drain || this.mailbox.size === 0;
   }
 
   /** The sibling that was spawned before it. An actor that has ended has none. */
@@ -255,32 +238,25 @@ export class Cell extends Target implements Runnable {
     else parent.lastChild = this.#older;
     this.#older = this.#younger = null;
   }
+}
 
-  #enter(child: Cell, name: string): void {
-    (this.annex.names ??= new Map()).set(name, child);
-  }
+function hasWorkedOff(cell: Cell, { drain }: Closing): boolean {
+  return !drain || cell.mailbox.size === 0;
+}
 
-  #buildAddress(): void {
-    const { parent, system, id } = this;
-    if (parent !== null && this.name === null) {
-      this.name = `$${id}`;
-      if (this.status !== "dead") parent.#enter(this, this.name);
-    }
-    const base = parent?.parent ? parent.path : "";
-    const path = `${base}/${this.name ?? ""}`;
-    this.annex.address = { node: system.name, path, boot: system.boot, id };
-  }
+function enter(parent: Cell, child: Cell, name: string): void {
+  (parent.annex.names ??= new Map()).set(name, child);
+}
 
-  #warnOfBacklog(size: number): void {
-    if (size % FIRST_WARNING !== 0 || !Number.isInteger(Math.log10(size))) {
-      return;
-    }
-    this.system.throttle.warn(
-      `backlog ${size}`,
-      `${size} messages wait for ${this.path}. Pace its senders, or bound its mailbox`,
-      { path: this.path, backlog: size },
-    );
+function buildAddress(cell: Cell): void {
+  const { parent, system, id } = cell;
+  if (parent !== null && cell.name === null) {
+    cell.name = `$${id}`;
+    if (cell.status !== "dead") enter(parent, cell, cell.name);
   }
+  const base = parent?.parent ? parent.path : "";
+  const path = `${base}/${cell.name ?? ""}`;
+  cell.annex.address = { node: system.name, path, boot: system.boot, id };
 }
 
 /** A turn that is no message: a timer or a hook. */

@@ -26,7 +26,8 @@ import { ConfirmedReply, type Receipt } from "./receipt.ts";
 import { targetOf } from "./ref.ts";
 import type { Ref, SelfRef } from "./ref_types.ts";
 import { spawn, type SpawnRequest } from "./spawn.ts";
-import { nothingToCancel, type Target } from "./target.ts";
+import type { Target } from "./target.ts";
+import { startTaskTimer } from "./task_timer.ts";
 import type { Cancel } from "./timers.ts";
 import { detached, openTurn, stack, tracedTurn, type Turn } from "./tracing.ts";
 
@@ -53,7 +54,7 @@ export class Life implements Context {
 
   constructor(readonly cell: Cell) {}
 
-  get #held(): Holdings {
+  private get held(): Holdings {
     return this.#holdings ??= new Holdings();
   }
 
@@ -62,7 +63,7 @@ export class Life implements Context {
   }
 
   get sender(): Ref | undefined {
-    const envelope = this.#tracedTurn()?.envelope ??
+    const envelope = resumedTurn(this)?.envelope ??
       (this.ended ? null : this.cell.envelope);
     return envelope?.sender?.ref;
   }
@@ -102,13 +103,13 @@ export class Life implements Context {
 
   get signal(): AbortSignal {
     if (this.ended && !this.#holdings?.abort) {
-      return AbortSignal.abort(this.#endedError());
+      return AbortSignal.abort(endedError(this));
     }
-    return (this.#held.abort ??= new AbortController()).signal;
+    return (this.held.abort ??= new AbortController()).signal;
   }
 
   get turnSignal(): AbortSignal {
-    const turn = this.#turn();
+    const turn = turnOf(this);
     if (turn === null) return this.signal;
     if (turn.abort === null) {
       const abort = turn.abort = new AbortController();
@@ -151,7 +152,7 @@ export class Life implements Context {
   }
 
   watch(target: Watchable): void {
-    (this.#held.watches ??= new Monitors(this, "watch")).add(target);
+    (this.held.watches ??= new Monitors(this, "watch")).add(target);
   }
 
   unwatch(target: Watchable): void {
@@ -159,7 +160,7 @@ export class Life implements Context {
   }
 
   link(target: Watchable): void {
-    (this.#held.links ??= new Monitors(this, "link")).add(target);
+    (this.held.links ??= new Monitors(this, "link")).add(target);
   }
 
   unlink(target: Watchable): void {
@@ -183,7 +184,7 @@ export class Life implements Context {
     checkMs("set a timer", "delayMs", delayMs ?? null);
     return typeof task === "string"
       ? new MessageTimer(this, task, args, null).start(delayMs)
-      : this.#timer("after", delayMs, task);
+      : startTaskTimer(this, "after", delayMs, task);
   }
 
   every(periodMs: number, task: TimerTask, ...args: unknown[]): Cancel {
@@ -192,7 +193,7 @@ export class Life implements Context {
     }
     return typeof task === "string"
       ? new MessageTimer(this, task, args, periodMs).start(periodMs)
-      : this.#timer("every", periodMs, task);
+      : startTaskTimer(this, "every", periodMs, task);
   }
 
   cancelTimers(method: string): void {
@@ -203,7 +204,7 @@ export class Life implements Context {
   }
 
   stash(): never {
-    const turn = this.#messageTurn("stash");
+    const turn = messageTurn(this, "stash");
     return stash(turn, this.stashQueue) as never;
   }
 
@@ -213,12 +214,12 @@ export class Life implements Context {
   }
 
   defer<T>(): Deferred<T> {
-    return defer(this.#messageTurn("defer"));
+    return defer(messageTurn(this, "defer"));
   }
 
   confirmReply(task: (receipt: Receipt) => unknown): void {
     checkFunction("confirm a reply", "task", task);
-    const { envelope } = this.#messageTurn("confirm a reply");
+    const { envelope } = messageTurn(this, "confirm a reply");
     const listener = (receipt: Receipt): void => {
       const claim = () => this.ended ? undefined : handlerOf(task);
       this.cell.enqueue("receipt", { claim, args: [receipt] });
@@ -229,7 +230,7 @@ export class Life implements Context {
 
   forward(ref: Ref, method?: string, ...args: unknown[]): never {
     const target = targetOf(ref, "forward");
-    return forward(this.#messageTurn("forward"), target, method, args) as never;
+    return forward(messageTurn(this, "forward"), target, method, args) as never;
   }
 
   // The rest is for the runtime, and no part of `Context`.
@@ -250,7 +251,7 @@ export class Life implements Context {
   }
 
   set stopChildren(routine: () => Promise<void>) {
-    this.#held.stopChildren = routine;
+    this.held.stopChildren = routine;
   }
 
   /** What it holds, if it holds anything. */
@@ -259,7 +260,7 @@ export class Life implements Context {
   }
 
   get stashQueue(): Queue {
-    return this.#held.stash ??= new Queue();
+    return this.held.stash ??= new Queue();
   }
 
   /**
@@ -267,7 +268,7 @@ export class Life implements Context {
    * is sooner. A migration that it stands in the way of goes by the function's name.
    */
   own(cleanup: Cancel): Cancel {
-    const { cleanups } = this.#held;
+    const { cleanups } = this.held;
     cleanups.add(cleanup);
     return () => {
       if (cleanups.delete(cleanup)) cleanup();
@@ -326,64 +327,39 @@ export class Life implements Context {
     watches?.clear();
     links?.clear();
     if (abort) {
-      detached(this.cell.system, () => abort.abort(this.#endedError()));
+      detached(this.cell.system, () => abort.abort(endedError(this)));
     }
   }
+}
 
-  #endedError(): ActorError {
-    return new ActorError(`This instance of ${this.cell.path} has ended`, {
-      code: "aborted",
-    });
-  }
+function endedError({ cell }: Life): ActorError {
+  return new ActorError(`This instance of ${cell.path} has ended`, {
+    code: "aborted",
+  });
+}
 
-  #timer(kind: "after" | "every", ms: number, fn: () => unknown): Cancel {
-    checkFunction("set a timer", "task", fn);
-    if (this.ended) return nothingToCancel;
-    const handler = handlerOf(fn);
-    let live = true;
-    let queued = false;
-    const claim = (): Handler | undefined => {
-      if (!live) return undefined;
-      queued = false;
-      if (kind === "after") cancel();
-      return handler;
-    };
-    const fire = (): void => {
-      if (!queued) this.cell.enqueue("timer", { claim, args: [] });
-      queued = true;
-    };
-    const unset = this.cell.system.timers[kind](ms, fire, { keepAlive: true });
-    const timer = (): void => {
-      live = false;
-      unset();
-    };
-    const cancel = this.own(timer);
-    return cancel;
-  }
+/** The turn that the calling code began in, if it has been through an `await` since. */
+function resumedTurn(life: Life): Turn | undefined {
+  if (stack.running === life.cell) return undefined;
+  const turn = tracedTurn(life.cell.system);
+  return turn?.life === life ? turn : undefined;
+}
 
-  /** The turn that the calling code began in, if it has been through an `await` since. */
-  #tracedTurn(): Turn | undefined {
-    if (stack.running === this.cell) return undefined;
-    const turn = tracedTurn(this.cell.system);
-    return turn?.life === this ? turn : undefined;
-  }
+function turnOf(life: Life): Turn | null {
+  return resumedTurn(life) ?? (life.ended ? null : openTurn(life.cell));
+}
 
-  #turn(): Turn | null {
-    return this.#tracedTurn() ?? (this.ended ? null : openTurn(this.cell));
+function messageTurn(life: Life, action: string): Turn {
+  const turn = turnOf(life);
+  if (!turn?.open || turn.envelope.kind === "task") {
+    throw new Error(
+      `Cannot ${action}: no message is running. Call it from a method, before that method ends`,
+    );
   }
-
-  #messageTurn(action: string): Turn {
-    const turn = this.#turn();
-    if (!turn?.open || turn.envelope.kind === "task") {
-      throw new Error(
-        `Cannot ${action}: no message is running. Call it from a method, before that method ends`,
-      );
-    }
-    if (turn.handedOn) {
-      throw new Error(
-        `Cannot ${action}: this message was stashed, forwarded or deferred already`,
-      );
-    }
-    return turn;
+  if (turn.handedOn) {
+    throw new Error(
+      `Cannot ${action}: this message was stashed, forwarded or deferred already`,
+    );
   }
+  return turn;
 }

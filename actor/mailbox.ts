@@ -1,5 +1,5 @@
 import type { Envelope } from "./envelope.ts";
-import { Pack } from "./pack.ts";
+import { isPack, Pack } from "./pack.ts";
 import type { Target } from "./target.ts";
 
 /** Where messages wait for an actor. */
@@ -26,6 +26,7 @@ export interface Mailbox {
 export class Queue implements Mailbox {
   size = 0;
   #head: Envelope | null = null;
+  /** The last link, unless that is the head: most queues hold one at most, and each store costs the collector. */
   #tail: Envelope | null = null;
 
   put(envelope: Envelope): void {
@@ -34,52 +35,48 @@ export class Queue implements Mailbox {
   }
 
   push(envelope: Envelope): void {
-    if (this.#tail === null) this.#head = envelope;
-    else this.#tail.next = envelope;
-    this.#tail = envelope;
+    if (this.#head === null) this.#head = envelope;
+    else this.#tail = (this.#tail ?? this.#head).next = envelope;
     this.size++;
   }
 
   /** As `put`, but a plain tell takes less memory, and comes out as a copy. */
   pack(envelope: Envelope): void {
     if (!Pack.takes(envelope)) return this.put(envelope);
-    const last = this.#tail instanceof Pack ? this.#tail : undefined;
+    const tail = this.#tail ?? this.#head;
+    const last = tail !== null && isPack(tail) ? tail : undefined;
     if (last?.add(envelope)) return void this.size++;
     const pack = new Pack(last);
     pack.add(envelope);
     this.push(pack);
   }
 
+  /** The first link, which may be a pack. */
   peek(): Envelope | null {
-    const head = this.#head;
-    // The kind is quicker to test than the class.
-    return head !== null && head.kind === "pack"
-      ? this.#unpack(head as Pack)
-      : head;
-  }
-
-  /** Puts the first message of the pack at the head in front of that. */
-  #unpack(pack: Pack): Envelope {
-    const first = this.#head = pack.shift();
-    first.next = pack.empty ? pack.next : pack;
-    if (first.next === null) this.#tail = first;
-    return first;
+    return this.#head;
   }
 
   take(): Envelope | null {
-    const envelope = this.peek();
-    if (envelope === null) return null;
-    if ((this.#head = envelope.next) === null) this.#tail = null;
-    else envelope.next = null;
+    const head = this.#head;
+    if (head === null) return null;
     this.size--;
+    let envelope = head;
+    if (isPack(head)) {
+      envelope = head.shift();
+      if (!head.empty) return envelope;
+    }
+    const next = this.#head = head.next;
+    if (next !== null) head.next = null;
+    if (next === this.#tail) this.#tail = null;
     return envelope;
   }
 
   putBack(queue: Queue): void {
-    if (queue.#tail === null) return;
-    queue.#tail.next = this.#head;
+    const last = queue.#tail ?? queue.#head;
+    if (last === null) return;
+    last.next = this.#head;
+    this.#tail ??= this.#head ?? queue.#tail;
     this.#head = queue.#head;
-    this.#tail ??= queue.#tail;
     this.size += queue.size;
     queue.#head = queue.#tail = null;
     queue.size = 0;
@@ -103,6 +100,7 @@ export class Queue implements Mailbox {
     if (beforeFound === null) this.#head = found.next;
     else beforeFound.next = found.next;
     if (found.next === null) this.#tail = beforeFound;
+    if (this.#tail === this.#head) this.#tail = null;
     found.next = null;
     this.size--;
     return found;
@@ -111,7 +109,7 @@ export class Queue implements Mailbox {
   /** Every envelope, in order, left where it is. */
   *waiting(): Generator<Envelope> {
     for (let at = this.#head; at !== null; at = at.next) {
-      if (at instanceof Pack) yield* at.copies();
+      if (isPack(at)) yield* at.copies();
       else yield at;
     }
   }

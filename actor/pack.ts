@@ -67,7 +67,8 @@ export class Pack extends Envelope {
     let at = this.#read;
     if (slots[at] instanceof Heading) this.#reading = slots[at++] as Heading;
     const { method, sender, arity } = this.#reading!;
-    const args = new Array(arity);
+    // The compiler builds a literal in place.
+    const args = arity === 1 ? [undefined as unknown] : new Array(arity);
     for (let n = 0; n < arity; n++) {
       args[n] = slots[at];
       slots[at++] = undefined;
@@ -84,4 +85,9 @@ export class Pack extends Envelope {
     twin.#reading = this.#reading;
     while (!twin.empty) yield twin.shift();
   }
+}
+
+/** The kind is quicker to test than the class. */
+export function isPack(envelope: Envelope): envelope is Pack {
+  return envelope.kind === "pack";
 }

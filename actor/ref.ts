@@ -1,10 +1,9 @@
-import { isMessageName } from "./behaviour.ts";
 import { call } from "./call.ts";
 import { checkChoice, checkKeys, checkMs, invalid } from "./check.ts";
-import { bounce, Envelope, MARKS } from "./envelope.ts";
+import { Envelope, MARKS } from "./envelope.ts";
 import type { Priority, Ref, RefOptions, StopOptions } from "./ref_types.ts";
+import { Ask, Send, Tell } from "./stubs.ts";
 import type { Target } from "./target.ts";
-import { post } from "./tenure.ts";
 import { currentActor } from "./tracing.ts";
 
 /** Highest first. */
@@ -20,7 +19,6 @@ export class ActorRef implements Ref {
   readonly #target: Target;
   readonly #options: RefOptions | undefined;
   #tell: object | undefined;
-  #send: object | undefined;
   #ask: object | undefined;
 
   constructor(target: Target, options?: RefOptions) {
@@ -41,7 +39,8 @@ export class ActorRef implements Ref {
   }
 
   get send(): object {
-    return this.#send ??= new Send(this.#target, this.#options);
+    // Not kept, since a field costs every idle actor more than this costs a send.
+    return new Send(this.#target, this.#options);
   }
 
   get ask(): object {
@@ -122,84 +121,3 @@ export class ActorRef implements Ref {
 }
 
 export const targetOf: typeof ActorRef.targetOf = ActorRef.targetOf;
-
-type Post = (
-  target: Target,
-  method: string,
-  args: unknown[],
-  options: RefOptions | undefined,
-) => unknown;
-
-type StubClass = new (
-  target: Target,
-  options: RefOptions | undefined,
-) => object;
-
-/** Past this many method names, stubs are made per use: names may come from input. */
-const MAX_CACHED_NAMES = 4096;
-
-/**
- * Makes the class of `ref.tell`, `ref.send` or `ref.ask`. Behind its prototype
- * stands a proxy that defines each method on first use, so that from then on a
- * message costs an ordinary call, and a ref needs no knowledge of its actor.
- */
-function stubClass(mode: string, send: Post): StubClass {
-  let cached = 0;
-
-  return class Stub {
-    readonly #target: Target;
-    readonly #options: RefOptions | undefined;
-
-    constructor(target: Target, options: RefOptions | undefined) {
-      this.#target = target;
-      this.#options = options;
-    }
-
-    static {
-      const get = (base: object, name: string | symbol, stub: unknown) => {
-        if (!isMessageName(name)) return Reflect.get(base, name, stub);
-        const value = function (this: Stub | undefined, ...args: unknown[]) {
-          if (this === undefined) throw detachedMethod(mode, name);
-          return send(this.#target, name, args, this.#options);
-        };
-        if (cached++ < MAX_CACHED_NAMES) {
-          Object.defineProperty(Stub.prototype, name, { value });
-        }
-        return value;
-      };
-      Object.setPrototypeOf(Stub.prototype, new Proxy({}, { get }));
-    }
-  };
-}
-
-function detachedMethod(mode: string, name: string): TypeError {
-  return new TypeError(
-    `Cannot ${mode} ${name}: the method was taken off its ref. Pass (...args) => ref.${mode}.${name}(...args)`,
-  );
-}
-
-const Tell = stubClass("tell", (target, method, args, options) => {
-  const sender = currentActor(target.system);
-  const envelope = new Envelope("tell", method, args, sender, null, "normal");
-  if (options !== undefined) {
-    envelope.priority = options.priority ?? "normal";
-    if (options.delivery) envelope.marks = MARKS[options.delivery];
-    if (options.signal?.aborted) {
-      return bounce(
-        target,
-        envelope,
-        "aborted",
-        "the ref's signal has aborted",
-      );
-    }
-  }
-  post(sender, target, envelope);
-});
-
-const Send = stubClass("send", (target, method, args, options) => {
-  return call(target, "send", method, args, options);
-});
-
-const Ask = stubClass("ask", (target, method, args, options) => {
-  return call(target, "ask", method, args, options);
-});

@@ -46,13 +46,19 @@ export function post(
   envelope: Envelope,
 ): void {
   target.system.spans?.stamp(envelope.args);
+  if (cell?.guarded && withholds(cell, target, envelope)) return;
+  target.deliver(envelope);
+}
+
+/** Whether `cell` is durable, and keeps the envelope until its turn is saved, or fails it. */
+function withholds(cell: Cell, target: Target, envelope: Envelope): boolean {
   const journal = journalOf(cell);
-  if (journal !== undefined && isCutShort(cell!)) {
-    const why = `it comes from a turn of ${
-      cell!.path
-    } that was cut short, and is not saved`;
-    bounce(target, envelope, "aborted", why);
-  } else if (!journal?.hold(target, envelope)) target.deliver(envelope);
+  if (journal === undefined) return false;
+  if (!isCutShort(cell)) return journal.hold(target, envelope);
+  const why =
+    `it comes from a turn of ${cell.path} that was cut short, and is not saved`;
+  bounce(target, envelope, "aborted", why);
+  return true;
 }
 
 /** Whether the calling code is what is left of an abandoned turn of `cell`. */

@@ -1,6 +1,11 @@
 // Runs one message, timer or hook, and settles what follows from it.
 
-import { type Handler, handlerOf, isMessageName } from "./behaviour.ts";
+import {
+  type AnyFunction,
+  type Handler,
+  handlerOf,
+  isMessageName,
+} from "./behaviour.ts";
 import type { Cell, Task } from "./cell.ts";
 import { bounce, Envelope, failure } from "./envelope.ts";
 import { describe, Refusal } from "./errors.ts";
@@ -8,7 +13,7 @@ import type { Exit } from "./exit.ts";
 import { withdraw } from "./hand_on.ts";
 import { crash } from "./lifecycle.ts";
 import { StandIn } from "./stand_in.ts";
-import { journalOf } from "./tenure.ts";
+import { journalOf, type TurnEnd } from "./tenure.ts";
 import { detached, openTurn, stack, type Turn } from "./tracing.ts";
 
 /** Gets a turn's result, or what it threw. It is not called for an abandoned turn. */
@@ -109,7 +114,7 @@ function invoke(
   try {
     outcome = handler.traced
       ? applyTraced(cell, handler, args)
-      : handler.fn.apply(cell.life!.instance, args);
+      : apply(handler.fn, cell.life!.instance, args);
     waits = typeof outcome === "object" && outcome !== null &&
       typeof (outcome as PromiseLike<unknown>).then === "function";
   } catch (error) {
@@ -119,6 +124,20 @@ function invoke(
   stack.running = null;
   if (waits) awaitTurn(cell, envelope, outcome, done);
   else closeTurn(cell, envelope, threw, outcome, done);
+}
+
+/** A call with its arguments spelled out is much quicker than `fn.apply`. */
+function apply(fn: AnyFunction, self: unknown, args: unknown[]): unknown {
+  switch (args.length) {
+    case 0:
+      return fn.call(self);
+    case 1:
+      return fn.call(self, args[0]);
+    case 2:
+      return fn.call(self, args[0], args[1]);
+    default:
+      return fn.apply(self, args);
+  }
 }
 
 function applyTraced(cell: Cell, { fn }: Handler, args: unknown[]): unknown {
@@ -179,30 +198,21 @@ function settleEffects(
   outcome: unknown,
   done: Done,
 ): void {
-  let journal = journalOf(cell);
-  if (journal !== undefined) {
-    // A check of arguments that passes is not the end of the turn, and `onStop` is not saved.
-    const checking = done === afterValidation;
-    if (cell.life!.ended || (checking && !threw && Array.isArray(outcome))) {
-      journal = undefined;
-    }
-    const flaw = threw || checking ? undefined : journal?.review();
-    if (flaw !== undefined) [threw, outcome] = [true, flaw];
-  }
+  const checking = done === afterValidation;
+  // A check of arguments that passes is not the end of the turn, and `onStop` is not saved.
+  const unsaved = cell.life?.ended ||
+    (checking && !threw && Array.isArray(outcome));
+  const journal = unsaved ? undefined : journalOf(cell);
+  const flaw = threw || checking ? undefined : journal?.review();
+  if (flaw !== undefined) [threw, outcome] = [true, flaw];
+
   const deferred = threw ? turn?.deferred : null;
   if (threw && turn) withdraw(turn);
   if (deferred) envelope.reply = deferred.reply;
-  journal?.close(
-    envelope,
-    done === afterValidation
-      ? "invalid"
-      : threw
-      ? "threw"
-      : turn?.stashed
-      ? "stashed"
-      : "returned",
-    threw ? null : turn?.deferred ?? null,
-  );
+  let end: TurnEnd = turn?.stashed ? "stashed" : "returned";
+  if (threw) end = "threw";
+  if (checking) end = "invalid";
+  journal?.close(envelope, end, threw ? null : turn?.deferred ?? null);
   done(cell, envelope, threw, outcome);
   deferred?.release();
 }
