@@ -189,24 +189,20 @@ Deno.test("observe serves the page for a cluster, with its secret from the envir
   assert.equal(await process.exitCode(), 0);
 });
 
-Deno.test("the observer task attaches without becoming a member, until it is interrupted", async () => {
+Deno.test("the observer task reads no file, and attaches without becoming a member, until it is interrupted", async () => {
   await using c = await cluster();
   using dir = folder();
   const cwd = dirname(dir.write("secret", SECRET));
   const config = fileURLToPath(new URL("../deno.json", import.meta.url));
-  await using process = new Process(
-    [
-      "task",
-      "--config",
-      config,
-      "observer",
-      "--secret-file",
-      "secret",
-      "--seed",
-      c.a.address,
-    ],
-    { cwd, env: { INIT_CWD: cwd } },
-  );
+  const task = (args, env) =>
+    new Process(
+      ["task", "--config", config, "observer", "--seed", c.a.address, ...args],
+      { cwd, env: { INIT_CWD: cwd, ...env } },
+    );
+  // With no terminal, Deno cannot ask for leave to read the file.
+  await using refused = task(["--secret-file", "secret"]);
+  await refused.prints(/may not be read/);
+  await using process = task([], { TROUPE_SECRET: SECRET });
   const [url] = await process.prints(/http:\S+/);
   const { nodes } = await (await fetch(`${url}/api/cluster`)).json();
   assert.deepEqual(
