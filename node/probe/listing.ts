@@ -119,16 +119,25 @@ function cursorOf(query: Query): Rank {
     : query.invalid("cursor", 'the "next" of a page');
 }
 
-/** Tests each actor of a walk for `q` in its path or class, without building the path. */
-function searchOf(
-  query: Query,
-  top: Cell,
-): ((cell: Cell, depth: number) => boolean) | undefined {
-  const q = query.text("q", "").toLowerCase();
+type Search = (cell: Cell, depth: number) => boolean;
+
+function searchOf(query: Query, top: Cell): Search | undefined {
+  const q = query.text("q", "");
   if (q === "") return undefined;
   if (q.length > MAX_SEARCH_LENGTH) {
     query.invalid("q", `up to ${MAX_SEARCH_LENGTH} characters`);
   }
+  const asGiven = searchFor(q.toLowerCase(), top);
+  // An entity's path has its key encoded. "$" is left, as it begins each generated name.
+  const key = q.toWellFormed().replace(/[^/$]+/g, encodeURIComponent);
+  if (key === q) return asGiven;
+  const asKey = searchFor(key.toLowerCase(), top);
+  // Each must see every actor, to know the path above the next.
+  return (cell, depth) => +asGiven(cell, depth) + +asKey(cell, depth) > 0;
+}
+
+/** Tests each actor of a walk for `q` in its path or class, without building the path. */
+function searchFor(q: string, top: Cell): Search {
   // By depth: true if the parent's path has `q`, and else as much of its end as a match could begin in.
   const endOf = (path: string) => path.includes(q) || path.slice(-q.length);
   const above = [endOf(top.parent ? `${pathOf(top).toLowerCase()}/` : "/")];

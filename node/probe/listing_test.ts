@@ -90,6 +90,18 @@ Deno.test("a search finds just what has the text in its path or class", async ()
   );
 });
 
+Deno.test("a search finds an entity by its key as it is written", async () => {
+  await using node = await startNode();
+  const carts = node.entities("cart", Worker);
+  for (const key of ["zoë@shop.test", "bo"]) await carts.get(key).ask.keep(1);
+  for (const q of ["Zoë@shop", "/cart/zoë", "zo%C3%AB"]) {
+    const { actors } = await ask(node, "actors", { q });
+    assert.deepEqual(actors.map(({ path }) => path), [
+      "/entities/cart/zo%C3%AB%40shop.test",
+    ]);
+  }
+});
+
 Deno.test("actors are ranked by backlog, rate, busy time and restarts", () =>
   simulate({}, async (sim) => {
     const node = await sim.start();
