@@ -1,5 +1,6 @@
 // What each node of the observer's browser test runs: a small shop, with some of everything.
 
+import { setTimeout as sleep } from "node:timers/promises";
 import {
   Actor,
   child,
@@ -28,9 +29,13 @@ class Bank extends Actor {
 }
 
 class Checkout extends Actor {
+  /** It tries again, since the bank may open later, and on a busy machine a link can drop. */
   async pay(bank: Ref<Bank>): Promise<void> {
-    await bank.with({ timeoutMs: 3_600_000, signal: this.ctx.signal }).ask
-      .charge();
+    const { signal } = this.ctx;
+    while (!signal.aborted) {
+      await bank.with({ timeoutMs: 3_600_000, signal }).ask.charge()
+        .catch(() => sleep(100));
+    }
   }
 
   override onInspect(): unknown {
@@ -89,6 +94,7 @@ export default function openShop(
   });
   node.spawn(Traffic, { name: "traffic" });
   node.spawn(Picker, { name: MARKUP });
+  node.spawn(Picker, { name: "long".repeat(50) });
   node.spawn(Stock, { name: "stock" }).tell.reserve("teapot");
   node.applications.define("payments", {
     members: [child(Bank, { name: "bank" })],

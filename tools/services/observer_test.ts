@@ -7,6 +7,7 @@ import { Hono } from "hono";
 import { startNode } from "@troupe/actors";
 import { observerApp } from "@troupe/actors/observer";
 import { startProcesses } from "@troupe/actors/testing";
+import { RunningNode } from "../../node/mod.ts";
 import openShop, { MARKUP } from "./observer_shop.ts";
 
 const PATIENCE_MS = 60_000;
@@ -153,6 +154,9 @@ Deno.test("the page follows a live cluster in which a node dies", async (t) => {
       await page.getByRole("button", { name: "Children of /user/traffic" })
         .click();
       await page.getByRole("link", { name: "pickers", exact: true }).waitFor();
+      const last = await page.getByRole("columnheader", { name: "Restarts" })
+        .boundingBox();
+      assert.ok(last.x < 1280, "a long name has pushed the columns away");
       await page.getByRole("link", { name: MARKUP }).click();
       await see("h1", MARKUP);
       assert.equal(await page.locator("main img").count(), 0);
@@ -184,6 +188,19 @@ Deno.test("the page follows a live cluster in which a node dies", async (t) => {
       await see("tbody", "Shipped during the pause");
     },
   );
+
+  await t.step("crashes within one millisecond are each shown", async () => {
+    const { vitals } = RunningNode.internalsOf(node).system;
+    const [crash] = vitals.recentCrashes;
+    vitals.recentCrashes.unshift({ ...crash, message: "Its twin" });
+    await go("node?node=own");
+    await see("h1", "own");
+    await refreshes(4);
+    assert.deepEqual(
+      await page.locator("summary strong").allTextContents(),
+      ["Its twin", "No shelf holds teapot"],
+    );
+  });
 
   await t.step("control asks, sets a level and stops", async () => {
     await go("actor?node=own&path=/user/stock");
@@ -278,16 +295,18 @@ Deno.test("promtool finds nothing wrong with the metrics", async () => {
   a.lookup("/user/none").tell.add();
   await b.remote("a").lookup("/user/stock").ask.add(1);
   const metrics = new Registry();
-  new Histogram({
+  const payments = new Histogram({
     name: "pay_seconds",
     help: "Payments.",
+    labelNames: ["user"],
     registers: [metrics],
-  }).observe(1);
+  });
+  for (let user = 0; user < 1_002; user++) payments.observe({ user }, 1);
   await using server = serveMounted(a, { metrics });
   const text = await (await fetch(`${server.url}/metrics`)).text();
   assert.match(
     text,
-    /^troupe_link_sent_bytes_total\{peer="b"\} [1-9][^]*^pay_seconds_count 1/m,
+    /^troupe_link_sent_bytes_total\{peer="b"\} [1-9][^]*^pay_seconds_count\{user="\(other\)"\} 2/m,
   );
   const promtool = new Deno.Command("promtool", {
     args: ["check", "metrics"],

@@ -2,11 +2,8 @@
 
 export const ACTOR_VIEW: string = String.raw`
 function turnNotice(actor) {
-  const { node, method, turnMs, waitsFor = [], backlog } = actor;
-  if (
-    !(turnMs >= 1000) && !(actor.isolated && actor.status === "busy") &&
-    actor.status !== "stopping"
-  ) return false;
+  const { node, method, turnMs, waitsFor, backlog } = actor;
+  if (!(turnMs >= 1000) && actor.status !== "stopping") return false;
   return notice(
     turnMs >= STUCK_MS ? "bad" : "warn",
     h(
@@ -17,7 +14,7 @@ function turnNotice(actor) {
     ),
     plural(backlog, "message"),
     " behind it. ",
-    waitsFor.length > 0
+    waitsFor?.length > 0
       ? [
         "It waits for:",
         h(
@@ -27,7 +24,7 @@ function turnNotice(actor) {
           ),
         ),
       ]
-      : !actor.isolated &&
+      : waitsFor &&
         "It waits for no actor, so look for a promise, a timer or I/O in that method.",
   );
 }
@@ -128,7 +125,7 @@ const actorView = {
           "Children",
           children,
           node,
-          children.length > 0 && !actor.isolated &&
+          children?.length > 0 && !actor.isolated &&
             link({ view: "actors", node, parent: path }, "rank them"),
         ),
         relatives("Links", actor.links, node),

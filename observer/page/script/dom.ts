@@ -37,19 +37,20 @@ const drawn = new WeakMap();
 /** Changes only what differs, so that focus, selection and typing survive a refresh. */
 function draw(parent, ...content) {
   const children = flatten(content);
-  const keyed = new Map(
-    [...parent.childNodes].map((
-      node,
-    ) => [drawn.get(node)?.attributes.key, node]),
+  // Two can have one key, as crashes within a millisecond do.
+  const keyed = Map.groupBy(
+    [...parent.childNodes],
+    (node) => drawn.get(node)?.attributes.key,
   );
   const keys = new Set(children.map((child) => child.attributes?.key));
-  for (const [key, node] of keyed) {
-    if (key !== undefined && !keys.has(key)) node.remove();
+  for (const [key, nodes] of keyed) {
+    if (key === undefined || keys.has(key)) continue;
+    for (const node of nodes) node.remove();
   }
   children.forEach((child, index) => {
     const present = parent.childNodes[index] ?? null;
     const key = child.attributes?.key;
-    const candidate = key === undefined ? present : keyed.get(key);
+    const candidate = key === undefined ? present : keyed.get(key)?.shift();
     const before = drawn.get(candidate);
     const fits = candidate && before?.tag === child.tag &&
       before?.attributes.key === key;

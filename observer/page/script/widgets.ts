@@ -35,13 +35,18 @@ function nodeLink(node) {
   return link({ view: "node", node }, node);
 }
 
-/** The node is named if it is another than "home". A path that was cut short leads nowhere. */
+/**
+ * The node is named if it is another than "home". A path that was cut short
+ * leads nowhere, and nor does that of a group or a role.
+ */
 function actorLink({ node, path }, home, label = path) {
   const place = { view: "actor", node: node === "*" ? home : node, path };
   const elsewhere = node !== home && node !== "*";
+  const leads = path.startsWith("/") &&
+    (node !== "*" || /^\/(entities|singletons)\//.test(path));
   return h(
     "span",
-    h("span.path", path.startsWith("/") ? link(place, label) : label),
+    h("span.path", leads ? link(place, label) : label),
     elsewhere && h("span.dim", " on ", node),
   );
 }

@@ -200,6 +200,10 @@ td.source {
   height: 33px;
 }
 .branch .path {
+  display: block;
+  max-width: min(60ch, 45vw);
+  overflow: hidden;
+  text-overflow: ellipsis;
   white-space: nowrap;
 }
 .indent {
