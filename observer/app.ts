@@ -7,6 +7,7 @@ import { type Counters, type Node, RunningNode } from "../node/mod.ts";
 import { checkCaller, checkHost } from "./guard.ts";
 import { formatMetrics, METRICS_TYPE } from "./metrics.ts";
 import { checkAppOptions, type ObserverAppOptions } from "./options.ts";
+import { boundLabels, MAX_LABEL_SETS } from "./own_metrics.ts";
 import { ASSETS } from "./page/assets.ts";
 
 const TOPICS = [
@@ -17,6 +18,7 @@ const TOPICS = [
   "logs",
   "dead-letters",
 ] as const;
+const ROUTES = ["cluster", ...TOPICS].map((topic) => `/api/${topic}`);
 const MAX_BODY_BYTES = 65_536;
 
 const HEADERS = {
@@ -84,12 +86,12 @@ export function observerApp(
   probe.veil.hide(options.token);
   const app = new Hono();
 
-  // No middleware on "*": mounted at the root, that would guard its host's routes too.
+  // Each route is guarded by name: mounted at the root, a wildcard would take its host's routes too.
   const prepare = (c: Context): void => {
     for (const [name, value] of Object.entries(HEADERS)) c.header(name, value);
     checkHost(c, options);
   };
-  for (const path of ["/api/*", "/metrics"]) {
+  for (const path of [...ROUTES, "/api/control", "/metrics"]) {
     app.use(path, (c, next) => (prepare(c), checkCaller(c, options), next()));
   }
 
@@ -113,7 +115,16 @@ export function observerApp(
     let text = await formatMetrics(
       await probe.ask<Counters>(node, "counters", query),
     );
-    if (node === system.name) text += await options.metrics?.metrics() ?? "";
+    if (node === system.name && options.metrics) {
+      text += boundLabels(
+        await options.metrics.metrics(),
+        (metric) =>
+          system.throttle.warn(
+            "metric labels",
+            `The metric ${metric} has over ${MAX_LABEL_SETS} sets of labels, so the rest are summed as "(other)". Keep ids and paths out of its labels`,
+          ),
+      );
+    }
     return c.body(text, 200, { "content-type": METRICS_TYPE });
   });
 
@@ -174,7 +185,6 @@ export function observerApp(
     return c.json({ node, ...await probe.ask(node, "control", order) });
   });
 
-  app.all("/api/*", notFound);
   app.notFound(notFound);
 
   app.onError((thrown, c) => {
@@ -182,7 +192,7 @@ export function observerApp(
     if (error.code === "internal") {
       system.throttle.warn("observer", `The observer failed: ${error.message}`);
     }
-    return c.json({ error }, STATUSES.get(error.code) ?? 422);
+    return c.json({ error }, STATUSES.get(error.code) ?? 422, HEADERS);
   });
 
   function errorOf(error: unknown): { code: string; message: string } {
@@ -195,11 +205,10 @@ export function observerApp(
 }
 
 function notFound(c: Context): never {
-  const routes = ["cluster", ...TOPICS].map((topic) => `/api/${topic}`);
   throw new ActorError(
     `Cannot ${c.req.method} ${
       show(c.req.path)
-    }: there is no such route. GET one of: /, ${routes.join(", ")}`,
+    }: there is no such route. GET one of: /, ${ROUTES.join(", ")}`,
     { code: "not-found" },
   );
 }

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { Hono } from "hono";
-import { Counter, Registry } from "prom-client";
+import { Counter, Histogram, Registry, Summary } from "prom-client";
 import { Actor, child, startNode } from "@troupe/actors";
 import { observerApp } from "@troupe/actors/observer";
 import { simulate } from "@troupe/actors/testing";
@@ -31,7 +31,7 @@ Deno.test("it works under any path of another app, and leaves that app's routes 
   await using node = await startNode();
   for (const base of ["", "/ops", "/tenant/:id/ops"]) {
     const app = new Hono().route(base || "/", observerApp(node));
-    app.get("/own", (c) => c.text("own"));
+    app.on("GET", ["/own", "/api/own"], (c) => c.text("own"));
     const at = base.replace(":id", "7");
     for (const page of [at || "/", `${at}/`]) {
       assert.match(await (await request(app, page)).text(), /^<!doctype/);
@@ -43,9 +43,11 @@ Deno.test("it works under any path of another app, and leaves that app's routes 
       await statusOf(app, `${at}/api/actors`, { host: "site.test" }),
       403,
     );
-    const own = await request(app, "/own", { host: "site.test" });
-    assert.equal(await own.text(), "own");
-    assert.equal(own.headers.get("content-security-policy"), null);
+    for (const path of ["/own", "/api/own"]) {
+      const own = await request(app, path, { host: "site.test" });
+      assert.equal(await own.text(), "own");
+      assert.equal(own.headers.get("content-security-policy"), null);
+    }
   }
 });
 
@@ -67,6 +69,8 @@ Deno.test("without a token it serves only this machine, and no other site's page
         { origin: "null" },
         { "sec-fetch-site": "cross-site" },
         { "x-forwarded-for": "192.0.2.1" },
+        { "x-real-ip": "192.0.2.1" },
+        { via: "1.1 proxy" },
       ]
     ) {
       assert.equal(
@@ -82,8 +86,13 @@ Deno.test("with a token, all but the page and the health checks need it", async 
   await using node = await startNode();
   const app = observerApp(node, { token, hosts: ["Ops.test"] });
   const far = from("192.0.2.1");
+  const guarded = app.routes.map(({ path }) => path).filter((path) =>
+    !["/*", "/healthz", "/readyz"].includes(path)
+  );
+  for (const path of guarded) {
+    assert.equal(await statusOf(app, path), 401, path);
+  }
   for (const path of ["/api/cluster", "/api/logs", "/metrics"]) {
-    assert.equal(await statusOf(app, path), 401);
     assert.equal(
       await statusOf(app, path, { authorization: `Bearer ${token}x` }),
       401,
@@ -232,4 +241,49 @@ Deno.test("metrics count what happened, with bounded labels, and the user's own 
   assert.equal(classes.reduce((sum, [, n]) => sum + Number(n), 0), total);
   assert.match(text, /^troupe_dead_letters_total\{code="no-actor"\} 1$/m);
   assert.match(text, /^orders_total 3$/m);
+});
+
+Deno.test("a metric of the user's with over 1,000 sets of labels has the rest summed", async () => {
+  const warnings = [];
+  await using node = await startNode({
+    log: { write: ({ message }) => warnings.push(message) },
+  });
+  const metrics = new Registry();
+  metrics.setDefaultLabels({ app: "shop" });
+  const terms = { help: "Some.", labelNames: ["user"], registers: [metrics] };
+  const orders = new Counter({ ...terms, name: "orders_total" });
+  const pay = new Histogram({ ...terms, name: "pay", buckets: [1] });
+  const wait = new Summary({ ...terms, name: "wait", percentiles: [0.5] });
+  const app = observerApp(node, { metrics });
+  const scrapeAfter = async (from, to) => {
+    for (let i = from; i < to; i++) {
+      const user = `"},\\\n# TYPE ${i}`;
+      orders.inc({ user }, 2);
+      for (const each of [pay, wait]) each.observe({ user }, i % 2 * 3);
+    }
+    return await (await request(app, "/metrics")).text();
+  };
+  assert.ok((await scrapeAfter(0, 1_000)).endsWith(await metrics.metrics()));
+  assert.deepEqual(warnings, []);
+  const lines = (await scrapeAfter(1_000, 1_010)).split("\n");
+  assert.equal(
+    lines.filter((line) => line.startsWith("orders_total")).length,
+    1_001,
+  );
+  assert.deepEqual(lines.filter((line) => line.includes("(other)")), [
+    'orders_total{user="(other)",app="shop"} 20',
+    'pay_bucket{le="1",app="shop",user="(other)"} 5',
+    'pay_bucket{le="+Inf",app="shop",user="(other)"} 10',
+    'pay_sum{app="shop",user="(other)"} 15',
+    'pay_count{app="shop",user="(other)"} 10',
+    'wait_sum{user="(other)",app="shop"} 15',
+    'wait_count{user="(other)",app="shop"} 10',
+  ]);
+  assert.match(warnings[0], /orders_total has over 1000 sets of labels/);
+});
+
+Deno.test("a registry in the OpenMetrics format is refused", async () => {
+  await using node = await startNode();
+  const metrics = new Registry(Registry.OPENMETRICS_CONTENT_TYPE);
+  assert.throws(() => observerApp(node, { metrics }), /OpenMetrics/);
 });

@@ -7,6 +7,15 @@ import { ActorError, show } from "../actor/mod.ts";
 import { isLoopback } from "../transport/mod.ts";
 import type { ObserverAppOptions } from "./options.ts";
 
+const PROXY_HEADERS = [
+  "forwarded",
+  "via",
+  "x-forwarded-for",
+  "x-forwarded-host",
+  "x-forwarded-proto",
+  "x-real-ip",
+];
+
 function refuse(why: string, code = "not-allowed"): never {
   throw new ActorError(`Cannot serve the request: ${why}`, { code });
 }
@@ -44,7 +53,7 @@ export function checkHost(c: Context, options: ObserverAppOptions): void {
     );
   }
   const local = "hostname" in from ? isLoopback(from.hostname) : "path" in from;
-  if (!local || c.req.header("forwarded") || c.req.header("x-forwarded-for")) {
+  if (!local || PROXY_HEADERS.some((name) => c.req.header(name))) {
     refuse('it comes from another machine, or through a proxy. Set "token"');
   }
 }

@@ -59,6 +59,11 @@ export function checkAppOptions(
   if (metrics !== undefined && typeof metrics?.metrics !== "function") {
     invalid(action, "metrics", "a Registry of prom-client", metrics);
   }
+  if (/openmetrics/.test(Object(metrics).contentType)) {
+    throw new TypeError(
+      `Cannot ${action}: "metrics" is in the OpenMetrics format, and the node's are not. Pass a Registry with the default content type`,
+    );
+  }
   if (control) requireToken(action, options, "control");
   if (hosts.length > 0) {
     requireToken(action, options, "another host than loopback");
