@@ -80,6 +80,8 @@ class Follower implements Wire {
   readonly #maxBytes: number;
   readonly #headers: Headers;
   readonly #stopped = new AbortController();
+  /** Held, since Deno lets a body outlive its signal once this has been collected as garbage. */
+  #response: Response | undefined;
   /** Ends the present request. */
   #request = new AbortController();
   /** Null if the server said, with 204, that there is no more. */
@@ -109,7 +111,7 @@ class Follower implements Wire {
     this.#body = await this.#owner.connect(to, connectTimeoutMs, (limit) => {
       limit.addEventListener("abort", () => request.abort(limit.reason));
       return globalThis.fetch(this.#url, { headers, signal: request.signal })
-        .then(bodyOf)
+        .then((response) => bodyOf(this.#response = response))
         .catch((error) => {
           limit.throwIfAborted();
           throw socketError(`connect to ${to}`, error);

@@ -1,4 +1,6 @@
 import assert from "node:assert/strict";
+import { setFlagsFromString } from "node:v8";
+import { runInNewContext } from "node:vm";
 import { Hono } from "hono";
 import { acceptSse, connectSse } from "@troupe/actors/io";
 import { record, rig, until, untilStuck } from "./fixtures/rig.ts";
@@ -70,6 +72,16 @@ Deno.test("a client reconnects when its server falls silent", async () => {
   const { ids } = await follow(r, [silent, status(204)], { idleTimeoutMs: 20 });
   assert.equal(ids.length, 2);
   assert.match(r.logs.join(), /nothing came for 20 ms/);
+});
+
+Deno.test("a client notices silence after a garbage collection too", async () => {
+  setFlagsFromString("--expose-gc");
+  await using r = await rig();
+  const silent = events(new ReadableStream());
+  const followed = follow(r, [silent, status(204)], { idleTimeoutMs: 300 });
+  await r.owner.next("opened");
+  await runInNewContext("gc")({ type: "major", execution: "async" });
+  assert.equal((await followed).ids.length, 2);
 });
 
 Deno.test("a client gives up when it is turned away", async () => {
