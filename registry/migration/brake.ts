@@ -15,6 +15,11 @@ export function isCallback({ kind, args }: Envelope): boolean {
   return kind === "task" && !(args[0] instanceof MessageTimer);
 }
 
+/** Empties `held`, but for those whose callers have given up: they were told that it would not run, and a mailbox would take a `send` all the same. */
+export function stillWanted(held: Queue): Iterable<Envelope> {
+  return held.drain().filter(({ reply }) => !reply?.settled);
+}
+
 function callbacksIn(mailbox: Queue | Lanes): number {
   return mailbox.waiting().filter(isCallback).toArray().length;
 }
@@ -102,7 +107,7 @@ export class Brake implements Mailbox {
       refuse(cell, next);
     }
     for (const action of this.postponed) action();
-    for (const envelope of this.held.drain()) {
+    for (const envelope of stillWanted(this.held)) {
       if (envelope.kind !== "task") cell.deliver(envelope);
       else if (!cell.doomed) cell.mailbox.put(envelope);
     }

@@ -215,3 +215,17 @@ Deno.test("a rejection during the commit does not restart the actor beside its c
     await moving;
     assert.deepEqual(starts, ["n1"]);
   }));
+
+Deno.test("a send that times out during a move that fails does not run", () =>
+  simulate({}, async (sim) => {
+    const [a] = await linked(sim, 2, {});
+    const ref = a.spawn(Journal);
+    const moving = assert.rejects(a.migrate(ref, "n2"), { safeToRetry: true });
+    await sim.advance(5);
+    await assert.rejects(ref.with({ timeoutMs: 5 }).send.add(0), {
+      code: "timeout",
+      safeToRetry: true,
+    });
+    await moving;
+    assert.deepEqual(await ref.ask.entries(), []);
+  }));

@@ -11,6 +11,7 @@ import {
   Queue,
   type Target,
 } from "../../actor/mod.ts";
+import { stillWanted } from "./brake.ts";
 import type { Errands } from "./errands.ts";
 import { pause } from "./halt.ts";
 
@@ -175,8 +176,9 @@ export class Trail implements Mailbox {
   #releaseHeld(): void {
     const shortcut = this.#shortcut;
     this.#shortcut = undefined;
-    for (const envelope of shortcut?.held.drain() ?? []) {
-      shortcut!.to.deliver(envelope);
+    if (shortcut === undefined) return;
+    for (const envelope of stillWanted(shortcut.held)) {
+      shortcut.to.deliver(envelope);
     }
   }
 

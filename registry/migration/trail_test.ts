@@ -172,3 +172,17 @@ Deno.test("a node that stops passes on the answers of an actor that has left it,
       ["n1", "n2", "n2", "unreachable"],
     );
   }));
+
+Deno.test("a send that times out as it waits for the old way to empty does not run", () =>
+  simulate({}, async (sim) => {
+    const [a] = await linked(sim, 2, { Journal });
+    const first = a.spawn(Journal);
+    const back = move(sim, await move(sim, first, "n2"), "n1");
+    await sim.advance(35);
+    await assert.rejects(first.with({ timeoutMs: 5 }).send.add(0), {
+      code: "timeout",
+      safeToRetry: true,
+    });
+    await back;
+    assert.deepEqual(await first.ask.entries(), []);
+  }));
