@@ -56,6 +56,18 @@ export class WaitingAsker extends Route {
     super.close(DONE);
   }
 
+  /** The actor has left its trail. If its new node is lost, no answer comes after those that are being resent. */
+  follow(): void {
+    if (this.closed) return;
+    let cancel = this.#cell.watch(({ reason }) => {
+      if (reason !== "unreachable" && reason !== "stale-ref") return;
+      cancel = this.system.timers.after(ANSWER_TIMEOUT_MS, () => {
+        this.fail("unreachable", "it has migrated to a node that was lost");
+      });
+    });
+    this.watch(() => cancel());
+  }
+
   /** Fails the ask, unless it has been answered. */
   fail(code: string, why: string): void {
     const envelope = this.#envelope;

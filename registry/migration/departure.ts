@@ -82,10 +82,13 @@ export class Departure {
     const outcome = await this.#commit(targetOf(reception), id);
     if (outcome === "begun") {
       const { trails } = this.#host;
-      for (const { reply } of this.#askers) trails.errands.add(reply);
       this.#end({ reason: "migrated" }, () => {
         trails.leave(this.#halt.cells, lineages, successors);
       });
+      for (const asker of this.#askers) {
+        trails.errands.add(asker.reply);
+        asker.follow();
+      }
       await trails.bypass(lineages, successors);
       return successors[0];
     }

@@ -229,3 +229,22 @@ Deno.test("a send that times out during a move that fails does not run", () =>
     await moving;
     assert.deepEqual(await ref.ask.entries(), []);
   }));
+
+Deno.test("an ask that has moved fails when the new node is lost, though it has no timeout", async () => {
+  for (const fault of ["crash", "restart"]) {
+    await simulate({}, async (sim) => {
+      const [a] = await linked(sim, 2, { Journal });
+      const ref = a.spawn(Journal);
+      await ref.ask.shut();
+      let error;
+      ref.with({ timeoutMs: Infinity }).ask.add(0).catch((e) => error = e);
+      await a.migrate(ref, "n2");
+      await sim[fault]("n2");
+      await sim.advance(90_000);
+      assert.deepEqual([error?.code, error?.safeToRetry], [
+        "unreachable",
+        false,
+      ]);
+    });
+  }
+});
