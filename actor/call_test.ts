@@ -1,5 +1,8 @@
 import assert from "node:assert/strict";
 import { getEventListeners } from "node:events";
+import { setImmediate } from "node:timers/promises";
+import { setFlagsFromString } from "node:v8";
+import { runInNewContext } from "node:vm";
 import { Actor, Refusal } from "@troupe/actors";
 import { simulate } from "@troupe/actors/testing";
 import { RunningNode } from "../node/mod.ts";
@@ -99,3 +102,29 @@ Deno.test("an ask with no timeout waits until its node stops", () =>
     await node.stop();
     await assert.rejects(asked, { code: "no-actor", safeToRetry: false });
   }));
+
+bothWays(
+  "no table keeps an ask that has ended, whatever its outcome",
+  async ({ sim, there, reach }) => {
+    const ref = await reach(there.spawn(Oracle));
+    // Whatever holds a call holds its promise.
+    const ask = async (method, options = {}) => {
+      const asked = ref.with(options).ask[method]();
+      await asked.catch(() => {});
+      return [method, new WeakRef(asked)];
+    };
+    const asks = [];
+    for (const method of ["answer", "refuse", "crash", "nope", "never"]) {
+      asks.push(await ask(method));
+    }
+    const controller = new AbortController();
+    sim.advance(100).then(() => controller.abort(null));
+    asks.push(await ask("never", { signal: controller.signal }));
+    await ref.ask.answer();
+    await sim.advance(100);
+    await setImmediate();
+    setFlagsFromString("--expose-gc");
+    runInNewContext("gc")();
+    assert.deepEqual(asks.filter(([, asked]) => asked.deref()), []);
+  },
+);

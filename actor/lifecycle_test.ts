@@ -124,6 +124,27 @@ locally(
   },
 );
 
+locally(
+  "a send fails at once during a node's shutdown, and one that waits for room fails by its deadline",
+  async (node, sim) => {
+    const mailbox = { capacity: 1 };
+    const ref = node.spawn(Diarist, { args: [[], "a"], mailbox })
+      .with({ timeoutMs: Infinity });
+    await ref.send.hang();
+    await ref.send.note("queued");
+    const refusal = { code: "no-actor", safeToRetry: true };
+    const waiting = ref.send.note("waiting");
+    const stopped = node.stop({ timeoutMs: 300 });
+    await sim.advance(1);
+    await assert.rejects(ref.send.note("during"), refusal);
+    assert.equal(sim.now, 1);
+    await assert.rejects(waiting, refusal);
+    await stopped;
+    await assert.rejects(ref.send.note("after"), refusal);
+    assert.equal(sim.now, 300);
+  },
+);
+
 locally("ctx.stop ends the actor after the turn", async (node, _, events) => {
   const ref = node.spawn(Diarist, { args: [events, "a"] });
   const last = ref.ask.run((ctx) => (ctx.stop({ reason: "done" }), "bye"));

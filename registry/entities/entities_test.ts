@@ -299,6 +299,28 @@ test("a node that wakes from a pause runs no turn on its old lease", async (sim)
   assert.equal(starts.length, 3);
 });
 
+test("an owner whose lease refresh hangs stops its entities, before any verdict on its peers", async (sim) => {
+  const { onBoot, running } = tracked(sim);
+  // So slow to condemn that only the lease can stop anything.
+  const gossip = { suspicionMultiplier: 100 };
+  const [a] = await sim.cluster(3, {
+    options: { expectedSize: 3, gossip },
+    onBoot,
+  });
+  const entity = of(a, keys.find((key) => a.cluster.ownerOf(key) === "n1"));
+  await entity.ask.add();
+  sim.pause("n2");
+  await sim.advance(10_000);
+  assert.equal(await entity.ask.add(), 2);
+  sim.pause("n3");
+  await sim.advance(4_000);
+  assert.deepEqual([running.size, a.cluster.partition.state], [0, "majority"]);
+  await assert.rejects(entity.ask.add(), { safeToRetry: true });
+  sim.resume("n2");
+  sim.resume("n3");
+  assert.equal(await entity.ask.add(), 1);
+});
+
 test("an entity can have children, subscribe, and be seen in a cycle of asks", async (sim) => {
   const { Tracked, onBoot, told } = tracked(sim);
   const node = await sim.start({}, onBoot);
