@@ -5,31 +5,37 @@ import { createInterface } from "node:readline";
 import { Readable } from "node:stream";
 import { fileURLToPath } from "node:url";
 
-const NODE = fileURLToPath(new URL("./namespaces_node.ts", import.meta.url));
 const CONFIG = fileURLToPath(new URL("../../deno.json", import.meta.url));
 const ANSWER_MS = 60_000;
 
 /** Waits for its input to close, so it also cleans up after a test that is killed. */
 const REAPER = `trap '' HUP INT TERM
+folder=$1; shift
 cat
 for space; do
   [ -e "/run/netns/$space" ] || continue
   ip netns pids "$space" | xargs -r kill -KILL
   ip netns delete "$space" || failed=1
 done
+rm -rf "$folder"
 exit \${failed:-0}`;
 
-/** A lease was held in `term` at some instant between the two times, which all processes share. */
-export interface Sighting {
-  readonly name: string;
-  readonly term: number;
-  readonly before: number;
-  readonly after: number;
+/** What the hosts run. */
+export interface Program {
+  /** A module that calls `serveCommands`. */
+  readonly module: URL;
+  /** Deno's flags, such as permissions. */
+  readonly flags: readonly string[];
+  /** Takes each line that it prints, but for its answers. */
+  onLine(host: string, line: string): void;
 }
 
 /** Makes the namespaces. Disposal kills what runs in them, and removes them. */
-export async function makeNamespaces(count: number): Promise<Namespaces> {
-  const hosts = new Namespaces(count);
+export async function makeNamespaces(
+  count: number,
+  program: Program,
+): Promise<Namespaces> {
+  const hosts = new Namespaces(count, program);
   try {
     await hosts.wire();
     return hosts;
@@ -41,18 +47,19 @@ export async function makeNamespaces(count: number): Promise<Namespaces> {
 
 export class Namespaces implements AsyncDisposable {
   readonly names: readonly string[];
-  readonly sightings: Sighting[] = [];
-  /** All else that the processes have printed. */
-  readonly log: string[] = [];
+  /** For files that the hosts share. It is removed with them. */
+  readonly folder: string = Deno.makeTempDirSync({ prefix: "troupe-" });
+  readonly #program: Program;
   readonly #prefix = `troupe-${crypto.randomUUID().slice(0, 8)}-`;
   readonly #reaper: Deno.ChildProcess;
   readonly #processes = new Map<string, NodeProcess>();
 
-  constructor(count: number) {
+  constructor(count: number, program: Program) {
+    this.#program = program;
     this.names = Array.from({ length: count }, (_, n) => `n${n + 1}`);
     const spaces = [...this.names, "hub"].map((name) => this.#prefix + name);
     this.#reaper = new Deno.Command("sh", {
-      args: ["-c", REAPER, "reaper", ...spaces],
+      args: ["-c", REAPER, "reaper", this.folder, ...spaces],
       stdin: "piped",
     }).spawn();
   }
@@ -95,18 +102,25 @@ export class Namespaces implements AsyncDisposable {
     }
   }
 
-  /** Runs namespaces_node.ts on a host, and resolves once its node has started. */
+  /** Runs the program on a host, and resolves once it has answered "start". */
   async start(name: string, options: object): Promise<void> {
-    const process = new NodeProcess(this.#prefix + name, (line) => {
-      if (!line.startsWith("lease ")) this.log.push(`${name}: ${line}`);
-      else this.sightings.push({ name, ...JSON.parse(line.slice(6)) });
-    });
+    const { module, flags, onLine } = this.#program;
+    const args = [
+      `--config=${CONFIG}`,
+      ...flags,
+      fileURLToPath(module),
+    ];
+    const process = new NodeProcess(
+      this.#prefix + name,
+      args,
+      (line) => onLine(name, line),
+    );
     this.#processes.set(name, process);
     await process.ask("start", { ...options, name }, this.names);
   }
 
-  ask(name: string, command: string): Promise<unknown> {
-    return this.#processes.get(name)!.ask(command);
+  ask(name: string, command: string, ...args: unknown[]): Promise<unknown> {
+    return this.#processes.get(name)!.ask(command, ...args);
   }
 
   signal(name: string, signal: "SIGSTOP" | "SIGCONT"): void {
@@ -138,19 +152,10 @@ class NodeProcess {
   readonly #input: WritableStreamDefaultWriter<Uint8Array>;
   readonly #waiting: PromiseWithResolvers<unknown>[] = [];
 
-  constructor(space: string, onLine: (line: string) => void) {
-    const deno = [Deno.execPath(), "run", `--config=${CONFIG}`];
+  constructor(space: string, args: string[], onLine: (line: string) => void) {
     // `ip` becomes the process that it runs, so signals reach the node.
     this.child = new Deno.Command("ip", {
-      args: [
-        "netns",
-        "exec",
-        space,
-        ...deno,
-        "--allow-net",
-        "--allow-ffi",
-        NODE,
-      ],
+      args: ["netns", "exec", space, Deno.execPath(), "run", ...args],
       env: { NO_COLOR: "1" },
       stdin: "piped",
       stdout: "piped",

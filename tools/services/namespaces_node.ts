@@ -1,7 +1,5 @@
-// One node of namespaces_test.ts. Each line of its input is a command, as JSON.
+// One node of namespaces_test.ts.
 
-import process from "node:process";
-import { createInterface } from "node:readline";
 import {
   Actor,
   type Election,
@@ -11,6 +9,7 @@ import {
   PNCounter,
   startNode,
 } from "@troupe/actors";
+import { serveCommands } from "./namespaces_commands.ts";
 
 const CLOCK_MONOTONIC = 1;
 const libc = Deno.dlopen("libc.so.6", {
@@ -41,7 +40,7 @@ function sight(): void {
   console.log("lease", JSON.stringify({ term, before, after: sharedMs() }));
 }
 
-const COMMANDS: Record<string, (...args: never[]) => unknown> = {
+await serveCommands({
   async start(options: NodeOptions, voters: string[]) {
     node = await startNode(options);
     const terms = { voters, leaseMs: 1_500, onElected: sight };
@@ -70,17 +69,4 @@ const COMMANDS: Record<string, (...args: never[]) => unknown> = {
     node.replicate("hits", PNCounter).value,
     node.replicate("authors", ORSet).size,
   ],
-};
-
-for await (const line of createInterface({ input: process.stdin })) {
-  const [command, ...args] = JSON.parse(line);
-  let answer;
-  try {
-    answer = await COMMANDS[command](...args as never[]);
-  } catch (error) {
-    answer = (error as { code?: string }).code;
-    if (answer === undefined || command === "start") throw error;
-  }
-  console.log("answer", JSON.stringify(answer ?? null));
-}
-Deno.exit();
+});

@@ -21,11 +21,20 @@ Deno.test(
   "five processes keep their guarantees through a partition, a kill and a pause",
   { ignore },
   async () => {
-    await using hosts = await makeNamespaces(5);
+    const [log, sightings] = [[], []];
+    await using hosts = await makeNamespaces(5, {
+      module: new URL("./namespaces_node.ts", import.meta.url),
+      flags: ["--allow-net", "--allow-ffi"],
+      onLine(name, line) {
+        if (!line.startsWith("lease ")) log.push(`${name}: ${line}`);
+        else sightings.push({ name, ...JSON.parse(line.slice(6)) });
+      },
+    });
     try {
       await scenario(hosts);
+      checkLeases(sightings);
     } catch (error) {
-      console.log(hosts.log.slice(-200).join("\n"));
+      console.log(log.slice(-200).join("\n"));
       throw error;
     }
   },
@@ -143,10 +152,9 @@ async function scenario(hosts) {
   hosts.signal(paused, "SIGCONT");
   assert.notEqual(await belief, paused);
   await whole(killed === first ? "no-actor" : first);
-
-  checkLeases(hosts.sightings);
 }
 
+/** Each says that a lease was held in `term` at some instant between `before` and `after`. */
 function checkLeases(sightings) {
   const reigns = [...Map.groupBy(sightings, ({ term }) => term)]
     .sort(([a], [b]) => a - b)
