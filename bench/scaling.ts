@@ -86,28 +86,32 @@ export async function reportScaling(): Promise<void> {
   }
 }
 
-/** The clock stands still while the heap is weighed. */
-async function costOf(life: Life, n: number): Promise<Cost> {
+async function bytesEach(life: Life, n: number): Promise<number> {
   await using node = await startNode({ logLevel: "error" });
   const empty = await heapBytes();
-  let bytes = 0;
-  let ms = -performance.now();
-  await life(node, n, async () => {
-    ms += performance.now();
-    bytes = await heapBytes() - empty;
-    ms -= performance.now();
-  });
-  ms += performance.now();
-  return { ns: ms * 1e6 / n, bytes: bytes / n };
+  let full = 0;
+  await life(node, n, async () => void (full = await heapBytes()));
+  return (full - empty) / n;
 }
 
+/** Takes `total` items through their life, `n` at a time. */
+async function nsEach(life: Life, n: number, total: number): Promise<number> {
+  const began = performance.now();
+  for (let left = total; left > 0; left -= n) {
+    await using node = await startNode({ logLevel: "error" });
+    await life(node, n, () => Promise.resolve());
+  }
+  return (performance.now() - began) * 1e6 / total;
+}
+
+// A fixed cost, such as cold code or a forced collection, would slow the smaller
+// size most and so hide growth. So both do equal work, and are weighed apart.
 if (import.meta.main) {
   const [size, life] = KINDS[Deno.args[0]];
-  // Cold code would slow the smaller size most, and so hide growth.
-  for (let run = 0; run < RUNS; run++) await costOf(life, size);
-  const costs: Cost[] = [];
-  while (costs.length < RUNS) costs.push(await costOf(life, +Deno.args[1]));
-  const ns = median(costs.map(({ ns }) => ns));
-  const bytes = median(costs.map(({ bytes }) => bytes));
-  console.log(JSON.stringify({ ns, bytes }));
+  const n = Number(Deno.args[1]);
+  await nsEach(life, size, size);
+  const bytes = await bytesEach(life, n);
+  const times: number[] = [];
+  while (times.length < RUNS) times.push(await nsEach(life, n, 10 * size));
+  console.log(JSON.stringify({ ns: median(times), bytes }));
 }
