@@ -31,6 +31,7 @@ import {
   type Obstacle,
   queueFull,
 } from "./crossing.ts";
+import { IdTable } from "./id_table.ts";
 import type { Session } from "./session.ts";
 import type { CannotCross } from "./values.ts";
 
@@ -74,7 +75,7 @@ class RemoteReply implements Reply {
 /** What a peer has asked of this node. Nothing that it sends is trusted to be well formed. */
 export class Incoming {
   readonly #session: Session;
-  readonly #replies = new Map<number, RemoteReply>();
+  readonly #replies = new IdTable<RemoteReply>();
   /** Replies that have left, and whose givers want to hear of their arrival. */
   readonly #receipts = new Map<number, OnReceipt>();
   readonly #watches = new Map<number, Cancel>();
@@ -102,8 +103,7 @@ export class Incoming {
     else if (op === Op.watch) this.#watch(id, message[2]);
     else if (op === Op.unwatch) this.#unwatch(id);
     else if (op === Op.cancel) {
-      this.#replies.get(id)?.abandon("aborted", "The asker has given up");
-      this.#replies.delete(id);
+      this.#replies.take(id)?.abandon("aborted", "The asker has given up");
     } else if (op === Op.note) this.#note(message[2]);
     else if (op === Op.receipt) this.#receipt(id, message[2]);
     else throw malformed();
@@ -112,7 +112,7 @@ export class Incoming {
   answer(reply: RemoteReply, op: number, outcome: unknown): void {
     const session = this.#session;
     reply.settled = true;
-    this.#replies.delete(reply.id);
+    this.#replies.take(reply.id);
     if (reply.listener) this.#receipts.set(reply.id, reply.listener);
     let value: unknown;
     try {
@@ -151,10 +151,9 @@ export class Incoming {
   /** The link is gone, and with it every caller and watcher. */
   close(): void {
     const why = `The link to ${this.#session.peer.name} was lost`;
-    for (const reply of this.#replies.values()) {
+    for (const reply of this.#replies.drain()) {
       reply.abandon("unreachable", why);
     }
-    this.#replies.clear();
     for (const id of this.#receipts.keys()) this.#receipt(id, "unknown");
     for (const id of this.#watches.keys()) this.#unwatch(id);
   }
@@ -172,7 +171,7 @@ export class Incoming {
     );
     const target = this.#recipientAt(to);
     const numbered = seq !== undefined && seq !== null;
-    if (!isWellFormed(envelope, id, numbered) || this.#replies.has(id)) {
+    if (!isWellFormed(envelope, id, numbered) || this.#replies.get(id)) {
       throw malformed();
     }
     if (marks !== undefined) {
@@ -181,7 +180,7 @@ export class Incoming {
     }
     if (id !== NO_REPLY) {
       const reply = envelope.reply = new RemoteReply(this, id, peer.name);
-      this.#replies.set(id, reply);
+      this.#replies.add(reply);
     }
     const lacking = border.lacks?.(envelope.kind, target);
     if (lacking !== undefined) {

@@ -29,12 +29,14 @@ import {
   type Obstacle,
   queueFull,
 } from "./crossing.ts";
+import { IdTable } from "./id_table.ts";
 import type { Session } from "./session.ts";
 
 /** What `offer` returns for a message that the queue has no room for. */
 export const NO_ROOM = -1;
 
 interface Pending {
+  readonly id: number;
   readonly target: Target;
   readonly envelope: Envelope;
 }
@@ -49,7 +51,7 @@ interface Watch {
 /** What this node has sent to a peer, and still expects an answer to. */
 export class Outgoing {
   readonly #session: Session;
-  readonly #calls = new Map<number, Pending>();
+  readonly #calls = new IdTable<Pending>();
   readonly #watches = new Map<number, Watch>();
   readonly #watchesByKey = new Map<string, Watch>();
   #lastId = NO_REPLY;
@@ -98,7 +100,7 @@ export class Outgoing {
     const id = reply === null ? NO_REPLY : ++this.#lastId;
     if (reply !== null) {
       if (reply.progress === "queued") reply.progress = "sent";
-      this.#calls.set(id, { target, envelope });
+      this.#calls.add({ id, target, envelope });
       whenAbandoned(reply, () => this.recall(id));
     }
     session.lanes.forEnvelope(target, envelope, size).addEnvelope(
@@ -116,7 +118,7 @@ export class Outgoing {
 
   /** Stops waiting for the answer to a call, and tells the peer so. */
   recall(id: number): void {
-    if (this.#calls.delete(id)) this.#session.post([Op.cancel, id]);
+    if (this.#calls.take(id)) this.#session.post([Op.cancel, id]);
   }
 
   watch(target: Target, notify: (exit: Exit) => void): Cancel {
@@ -154,7 +156,7 @@ export class Outgoing {
     const listener: OnReceipt | undefined = wantsReceipt !== true
       ? undefined
       : (receipt) => session.post([Op.receipt, id, receipt]);
-    const pending = this.#takeCall(id);
+    const pending = this.#calls.take(id);
     if (pending === undefined) return listener?.("lost");
     const { target, envelope } = pending;
     const reply = envelope.reply!;
@@ -184,7 +186,7 @@ export class Outgoing {
   unsent(table: unknown[], message: Message, obstacle: Obstacle): void {
     const [op, id, to, method, args, from] = message;
     if (id !== NO_REPLY) {
-      const pending = this.#takeCall(id);
+      const pending = this.#calls.take(id);
       if (pending === undefined) return;
       const reply = pending.envelope.reply!;
       if (reply.progress === "sent") reply.progress = "queued";
@@ -212,8 +214,7 @@ export class Outgoing {
 
   /** The link is gone: fails every call, and tells every watcher. */
   close(obstacle: Obstacle, exit: Exit): void {
-    for (const id of this.#calls.keys()) {
-      const { target, envelope } = this.#takeCall(id)!;
+    for (const { target, envelope } of this.#calls.drain()) {
       bounce(target, envelope, ...obstacle);
     }
     for (const watch of this.#watches.values()) this.#notify(watch, exit);
@@ -222,12 +223,6 @@ export class Outgoing {
   #isStale({ address: { node, boot } }: Target): boolean {
     const { peer } = this.#session;
     return boot !== undefined && boot !== peer.boot && node === peer.name;
-  }
-
-  #takeCall(id: number): Pending | undefined {
-    const pending = this.#calls.get(id);
-    this.#calls.delete(id);
-    return pending;
   }
 
   #down(id: number, value: unknown): void {
