@@ -1,5 +1,10 @@
 import assert from "node:assert/strict";
-import { decrypt, encrypt } from "./aes_gcm.ts";
+import { Opener, Sealer } from "./aes_gcm.ts";
+
+const encrypt = (key, counter, ...rest) =>
+  new Sealer(key, counter).seal(...rest);
+const decrypt = (key, counter, ...rest) =>
+  new Opener(key, counter).open(...rest);
 
 const key = new Uint8Array(32).fill(1);
 const plain = Uint8Array.of(1, 2, 3);

@@ -24,14 +24,13 @@ export class Channel {
 
   constructor(readonly connection: Connection) {}
 
-  /** One call at a time. */
-  write(body: Uint8Array): Promise<void> {
-    const { ciphers } = this;
-    const parts = ciphers === undefined
-      ? [body]
-      : cut(body, MAX_PLAIN_RECORD_BYTES).map((part) =>
-        ciphers.send.seal(part)
-      );
+  /** Writes one frame, of `parts` in order. One call at a time. */
+  write(...parts: Uint8Array[]): Promise<void> {
+    const cipher = this.ciphers?.send;
+    if (cipher !== undefined) {
+      const records = cut(concat(parts), MAX_PLAIN_RECORD_BYTES);
+      parts = records.map((record) => cipher.seal(record));
+    }
     return this.connection.write(frame(parts));
   }
 
@@ -72,7 +71,15 @@ export class Channel {
     }
   }
 
+  /** Uses a pause to get ready for the next frame in each direction. It is not for a closed channel. */
+  prepare(): void {
+    this.ciphers?.receive.prepare("open");
+    this.ciphers?.send.prepare("seal");
+  }
+
   close(): void {
+    this.ciphers?.receive.close();
+    this.ciphers?.send.close();
     this.connection.close();
   }
 }

@@ -21,7 +21,7 @@
 // A receiver opens each counter of a sender once, so a replay is dropped.
 
 import type { Random } from "../actor/mod.ts";
-import { decrypt, encrypt, TAG_BYTES } from "./aes_gcm.ts";
+import { Opener, Sealer, TAG_BYTES } from "./aes_gcm.ts";
 import { deriveKey } from "./keys.ts";
 
 const MAX_DATAGRAM_BYTES = 1400;
@@ -108,7 +108,7 @@ export class DatagramSeal {
     datagram.set(this.#salt!, SALT_AT);
     view.setBigUint64(COUNTER_AT, BigInt(counter));
     const header = datagram.subarray(0, SEALED_PAYLOAD_AT);
-    const sealed = encrypt(this.#keys.own, counter, payload, header);
+    const sealed = new Sealer(this.#keys.own, counter).seal(payload, header);
     datagram.set(sealed, SEALED_PAYLOAD_AT);
     return datagram;
   }
@@ -135,9 +135,7 @@ export class DatagramSeal {
       const key = cluster === known?.cluster
         ? known.key
         : deriveKey(cluster, salt, SENDER_LABEL);
-      const payload = decrypt(
-        key,
-        counter,
+      const payload = new Opener(key, counter).open(
         datagram.subarray(SEALED_PAYLOAD_AT),
         datagram.subarray(0, SEALED_PAYLOAD_AT),
       );

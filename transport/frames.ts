@@ -1,6 +1,7 @@
 // A stream of frames: a 4-byte big-endian length, then that many bytes.
 
 export const LENGTH_BYTES = 4;
+const NO_LENGTH = new Uint8Array(LENGTH_BYTES);
 const SMALL_CHUNK_BYTES = 1024;
 
 /** A peer broke the protocol. `kind` is from a small set, so it can key a rate limit. */
@@ -35,7 +36,9 @@ export function concat(parts: readonly Uint8Array[]): Uint8Array {
 
 /** One frame, whose body is `parts` in order. */
 export function frame(parts: readonly Uint8Array[]): Uint8Array {
-  const bytes = concat([new Uint8Array(LENGTH_BYTES), ...parts]);
+  const bytes = parts.length === 0
+    ? NO_LENGTH.slice()
+    : concat([NO_LENGTH, ...parts]);
   writeUint32(bytes, 0, bytes.length - LENGTH_BYTES);
   return bytes;
 }

@@ -12,6 +12,7 @@ import type { Host } from "./session.ts";
 const GOODBYE_TIMEOUT_MS = 2_000;
 /** A busy socket can resolve read after read, or write after write, without the event loop turning. */
 const FRAMES_PER_YIELD = 16;
+const NO_BODY = new Uint8Array();
 
 /** How a link ended. */
 export interface Loss {
@@ -48,6 +49,7 @@ export class Link implements Carrier {
   readonly #unpacker: Unpacker;
   readonly #rotation: Rotation | undefined;
   readonly #timers: Cancel[];
+  readonly #header = new Uint8Array(HEADER_BYTES);
   #resolveEnded!: () => void;
   #state: "open" | "leaving" | "left" | "ended" = "open";
   #writing = true;
@@ -144,8 +146,15 @@ export class Link implements Carrier {
     this.#writing = true;
     try {
       const frame = this.#nextFrame();
-      if (frame === undefined) this.#writing = false;
-      else this.#channel.write(frame).then(this.#written, this.#writeFailed);
+      if (frame === undefined) return this.#rest();
+      const [type, body = NO_BODY, tells = 0] = frame;
+      const header = this.#header;
+      header[0] = type;
+      writeUint32(header, 1, this.#tellsReceived);
+      this.#heartbeatDue = false;
+      this.#tellsWritten += tells;
+      this.sentBytes += HEADER_BYTES + body.length;
+      this.#channel.write(header, body).then(this.#written, this.#writeFailed);
     } catch (error) {
       this.#fail(error);
     }
@@ -162,31 +171,24 @@ export class Link implements Carrier {
     this.#timers.push(this.#system.timers.after(10, () => this.#fail(error)));
   };
 
-  #nextFrame(): Uint8Array | undefined {
+  #nextFrame(): [type: number, body?: Uint8Array, tells?: number] | undefined {
     if (this.#state === "ended" || this.#state === "left") return undefined;
     const proofs = this.#proofsDue;
     this.#proofsDue = undefined;
-    if (proofs !== undefined) return this.#frame(Frame.proofs, proofs);
+    if (proofs !== undefined) return [Frame.proofs, proofs];
     const piece = this.#packer.next();
-    if (piece !== undefined) {
-      this.#tellsWritten += piece[2];
-      return this.#frame(piece[0], piece[1]);
-    }
+    if (piece !== undefined) return piece;
     if (this.#state === "open") {
-      return this.#heartbeatDue ? this.#frame(Frame.heartbeat) : undefined;
+      return this.#heartbeatDue ? [Frame.heartbeat] : undefined;
     }
     this.#state = "left";
-    return this.#frame(Frame.goodbye);
+    return [Frame.goodbye];
   }
 
-  #frame(type: number, body?: Uint8Array): Uint8Array {
-    this.#heartbeatDue = false;
-    const bytes = new Uint8Array(HEADER_BYTES + (body?.length ?? 0));
-    this.sentBytes += bytes.length;
-    bytes[0] = type;
-    writeUint32(bytes, 1, this.#tellsReceived);
-    if (body !== undefined) bytes.set(body, HEADER_BYTES);
-    return bytes;
+  /** Nothing is left to write. What the next frame needs is set up while the peer works. */
+  #rest(): void {
+    this.#writing = false;
+    if (this.#state === "open") this.#channel.prepare();
   }
 
   async #read(): Promise<void> {

@@ -16,7 +16,7 @@ import {
   hkdfSync,
   type KeyObject,
 } from "node:crypto";
-import { decrypt, encrypt, TAG_BYTES } from "./aes_gcm.ts";
+import { Opener, Sealer, TAG_BYTES } from "./aes_gcm.ts";
 import { KEY_BYTES } from "./keys.ts";
 
 export { TAG_BYTES };
@@ -94,7 +94,7 @@ export class NoiseHandshake {
         .subarray(PUBLIC_PREFIX.length);
       this.#mixEphemeral(publicKey);
       if (!this.#initiator) this.#mixKey(this.#sharedSecret());
-      const sealed = encrypt(this.#key, 0, payload, this.#hash);
+      const sealed = new Sealer(this.#key, 0).seal(payload, this.#hash);
       this.#mixHash(sealed);
       return new Uint8Array(Buffer.concat([publicKey, sealed]));
     });
@@ -113,7 +113,7 @@ export class NoiseHandshake {
       this.#mixEphemeral(this.#remoteKey);
       if (this.#initiator) this.#mixKey(this.#sharedSecret());
       const sealed = message.subarray(KEY_BYTES);
-      const payload = decrypt(this.#key, 0, sealed, this.#hash);
+      const payload = new Opener(this.#key, 0).open(sealed, this.#hash);
       if (!payload) {
         throw new Error(
           "Cannot read the handshake: it fails to authenticate. Give both nodes the same secret",
@@ -194,6 +194,8 @@ export class NoiseHandshake {
 export class NoiseCipher {
   readonly #key: Uint8Array;
   #nonce = 0;
+  #sealer: Sealer | undefined;
+  #opener: Opener | undefined;
 
   /** Made by {@linkcode NoiseHandshake.split}. */
   constructor(key: Uint8Array) {
@@ -203,13 +205,21 @@ export class NoiseCipher {
   /** Seals at most `MAX_RECORD_BYTES - TAG_BYTES` bytes as the next record. */
   seal(plain: Uint8Array): Uint8Array {
     checkFits(plain, MAX_RECORD_BYTES - TAG_BYTES);
-    return encrypt(this.#key, this.#nonce++, plain);
+    this.prepare("seal");
+    const sealer = this.#sealer!;
+    this.#sealer = undefined;
+    this.#nonce++;
+    return sealer.seal(plain);
   }
 
   /** Opens the next record, or throws if it fails to authenticate. */
   open(sealed: Uint8Array): Uint8Array {
-    const plain = sealed.length <= MAX_RECORD_BYTES &&
-      decrypt(this.#key, this.#nonce, sealed);
+    let plain: Uint8Array | undefined;
+    if (sealed.length <= MAX_RECORD_BYTES) {
+      this.prepare("open");
+      plain = this.#opener!.open(sealed);
+      this.#opener = undefined;
+    }
     if (!plain) {
       throw new Error(
         "Cannot open a record: it fails to authenticate, so it was changed, repeated or reordered on the way. Connect again",
@@ -217,6 +227,18 @@ export class NoiseCipher {
     }
     this.#nonce++;
     return plain;
+  }
+
+  /** Sets up for the next record, which is half the cost of a small one. It then has to be closed. */
+  prepare(next: "seal" | "open"): void {
+    if (next === "seal") this.#sealer ??= new Sealer(this.#key, this.#nonce);
+    else this.#opener ??= new Opener(this.#key, this.#nonce);
+  }
+
+  close(): void {
+    this.#sealer?.discard();
+    this.#opener?.discard();
+    this.#sealer = this.#opener = undefined;
   }
 }
 
