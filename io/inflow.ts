@@ -1,7 +1,7 @@
 /** What an item costs besides its bytes, so that empty ones are bounded too. */
 const ITEM_BYTES = 128;
 
-/** Holds what a source that cannot be paused has given, until one reader takes it. */
+/** Holds what one source has given, until one reader takes it. */
 export class Inflow<T> {
   readonly #capacity: number;
   // Two stacks, since `shift` is slow on a long array.
@@ -10,6 +10,7 @@ export class Inflow<T> {
   #held = 0;
   #closed = false;
   #wake: (() => void) | undefined;
+  #wakeSource: (() => void) | undefined;
 
   constructor(capacity: number) {
     this.#capacity = capacity;
@@ -30,9 +31,15 @@ export class Inflow<T> {
     return this.push(item, bytes + ITEM_BYTES);
   }
 
+  /** For a source that can wait: resolves when a push is worth trying again. */
+  changed(): Promise<void> {
+    return new Promise((resolve) => this.#wakeSource = resolve);
+  }
+
   /** Takes no more. What it holds can still be read. */
   close(): void {
     this.#closed = true;
+    this.#wakeSource?.();
     this.#wake?.();
   }
 
@@ -47,6 +54,7 @@ export class Inflow<T> {
       }
       const [item, cost] = this.#outgoing.pop()!;
       this.#held -= cost;
+      this.#wakeSource?.();
       yield item;
     }
   }

@@ -82,3 +82,7 @@ export {
   type ConnectWebSocketOptions,
   type WebSocketOptions,
 } from "./web_socket.ts";
+export {
+  listenWebSocket,
+  type ListenWebSocketOptions,
+} from "./web_socket_listener.ts";

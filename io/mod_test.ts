@@ -16,9 +16,11 @@ Deno.test("the entry loads with no permission, and each bridge names the flag th
         for (const [name, to, tls] of [
           ["listenTcp", here], ["connectTcp", here], ["connectTcp", here, { tls: {} }], ["bindUdp", here],
           ["connectWebSocket", "ws://" + here], ["connectSse", "http://" + here], ["runProgram", "true"],
+          ["listenWebSocket", here],
         ]) {
           try {
-            await io[name](this.ctx, to, { handler: this.ctx.self, ...tls });
+            const options = name === "listenWebSocket" ? { route() {} } : { handler: this.ctx.self, ...tls };
+            await io[name](this.ctx, to, options);
           } catch (error) {
             console.log(error.message);
           }
@@ -36,5 +38,5 @@ Deno.test("the entry loads with no permission, and each bridge names the flag th
   const flags = printed.trim().split("\n").map((line) =>
     /^Cannot .*--allow-(\w+)$/.exec(line)?.[1] ?? line
   );
-  assert.deepEqual(flags, [...Array(6).fill("net"), "run"]);
+  assert.deepEqual(flags, [...Array(6).fill("net"), "run", "net"]);
 });

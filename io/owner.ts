@@ -14,7 +14,7 @@ const owners = new WeakMap<Life, Owner>();
 export class Owner {
   readonly cell: Cell;
   readonly system: System;
-  /** How many of its bridges that have a handler have not ended. */
+  /** How many of its bridges that have a handler have not ended, or have left a socket with Deno. */
   open = 0;
   /** How many of them each handler has. */
   readonly #loads = new Map<string, number>();

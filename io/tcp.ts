@@ -60,14 +60,23 @@ export async function listenTcp<T = Uint8Array, Data = undefined>(
   const { tls, handler, data } = options;
   if (tls !== undefined) checkTls(action, tls, "server");
 
+  return await openListener(owner, address, tls, (socket) => {
+    if (!owner.hasRoom(maxConnections)) return socket.close();
+    const wire = socketWire(owner, socket, framing, data);
+    new Bridge(owner, wire, handler, options);
+  });
+}
+
+/** A listener that is a child of `owner`. `onEnd` is called when it has stopped. */
+export async function openListener(
+  owner: Owner,
+  address: string,
+  tls: TcpTlsOptions | undefined,
+  accept: (socket: Socket) => void,
+  onEnd?: () => void,
+): Promise<Bound> {
   const handlers: ListenerHandlers = {
-    connection(socket) {
-      if (owner.life.ended || !owner.hasRoom(maxConnections)) {
-        return socket.close();
-      }
-      const wire = socketWire(owner, socket, framing, data);
-      new Bridge(owner, wire, handler, options);
-    },
+    connection: (socket) => owner.life.ended ? socket.close() : accept(socket),
     error: (error) => owner.warn("accept", describe(error), error),
   };
   const listener = tls
@@ -80,7 +89,10 @@ export async function listenTcp<T = Uint8Array, Data = undefined>(
     messages: {},
     read: () => stopped.promise,
     close: () => listener.close(),
-    abort: () => stopped.resolve(listener.close()),
+    abort() {
+      stopped.resolve(listener.close());
+      onEnd?.();
+    },
   });
   return Object.assign(ref.with({}), { address: listener.address });
 }
@@ -103,13 +115,20 @@ export async function connectTcp<T = Uint8Array, Data = undefined>(
   const socket = await owner.connect(
     address,
     connectTimeoutMs,
-    (signal) =>
-      tls ? dialTls(tcp, address, tls, signal) : tcp.dial(address, signal),
+    (signal) => dial(address, tls, signal),
   );
   const wire = socketWire(owner, socket, framing, data);
   return new Bridge(owner, wire, handler, options).ref as Ref<
     Connection<T | string>
   >;
+}
+
+export function dial(
+  address: string,
+  tls: TcpTlsOptions | undefined,
+  signal: AbortSignal,
+): Promise<Socket> {
+  return tls ? dialTls(tcp, address, tls, signal) : tcp.dial(address, signal);
 }
 
 function socketWire<T>(

@@ -2,12 +2,29 @@ import { checkKeys, type Context, invalid, type Ref } from "../actor/mod.ts";
 import { socketError } from "../node/mod.ts";
 import { Bridge, checkBridge } from "./bridge.ts";
 import { bytesOf } from "./bytes.ts";
-import { checkPeriod, CONNECTION_KEYS, maxBytesOf, urlOf } from "./check.ts";
-import { ACCEPT_KEYS, type AcceptOptions, admit, plain } from "./gate.ts";
+import {
+  checkPeriod,
+  CONNECTION_KEYS,
+  maxBytesOf,
+  maxConnectionsOf,
+  urlOf,
+} from "./check.ts";
+import { ACCEPT_KEYS, type AcceptOptions, admit, unavailable } from "./gate.ts";
 import { candidatesOf } from "./handlers.ts";
 import { Owner } from "./owner.ts";
+import { dial } from "./tcp.ts";
+import { checkTls, type TcpTlsOptions } from "./tls.ts";
 import type { Connection, ConnectionOptions } from "./types.ts";
-import { WebSocketWire } from "./web_socket_wire.ts";
+import { DenoWire } from "./web_socket_deno.ts";
+import { FramedWire } from "./web_socket_framed.ts";
+import {
+  acceptanceOf,
+  listed,
+  refusalOf,
+  requestUpgrade,
+} from "./web_socket_handshake.ts";
+import { offers } from "./web_socket_listener.ts";
+import { PING_MS } from "./web_socket_wire.ts";
 
 /** What both ends of a WebSocket can set. Text arrives as a string, and binary as bytes. */
 export interface WebSocketOptions<Data = undefined>
@@ -16,29 +33,31 @@ export interface WebSocketOptions<Data = undefined>
   protocols?: readonly string[];
   /** The largest message that it takes. 1 MiB by default. */
   maxBytes?: number;
+  /** How often the far end is pinged, and how long it has to answer. 15,000 by default. */
+  pingMs?: number;
 }
 
 /** Options for {@linkcode acceptWebSocket}. */
 export interface AcceptWebSocketOptions<Data = undefined>
-  extends WebSocketOptions<Data>, AcceptOptions {
-  /** A client that is silent this long is pinged, and has as long again to answer. 15,000 by default. */
-  pingMs?: number;
-}
+  extends WebSocketOptions<Data>, AcceptOptions {}
 
 /** Options for {@linkcode connectWebSocket}. */
 export interface ConnectWebSocketOptions<Data = undefined>
   extends WebSocketOptions<Data> {
   /** Headers for the handshake. */
   headers?: HeadersInit;
+  /** For `wss:`, the CAs to trust in place of the usual ones, and a certificate to show. */
+  tls?: TcpTlsOptions;
   /** How long connecting may take. 5,000 by default. */
   connectTimeoutMs?: number;
 }
 
-const KEYS = [...CONNECTION_KEYS, "protocols", "maxBytes"];
+const KEYS = [...CONNECTION_KEYS, "protocols", "maxBytes", "pingMs"];
 
 /**
- * Upgrades a request of `Deno.serve` or Hono to a WebSocket. Return the
- * result, which is a refusal if the request is no upgrade or is not allowed.
+ * Upgrades a request of `listenWebSocket` or `Deno.serve` to a WebSocket. Return
+ * the result, which is a refusal if the request is no upgrade or is not allowed.
+ * Under `Deno.serve`, a message is held whole before `maxBytes` can be checked.
  */
 export function acceptWebSocket<Data = undefined>(
   ctx: Context,
@@ -46,32 +65,37 @@ export function acceptWebSocket<Data = undefined>(
   options: AcceptWebSocketOptions<Data>,
 ): Response {
   const action = "accept a WebSocket";
-  checkOptions(action, options, [...ACCEPT_KEYS, "pingMs"]);
-  const { protocols, pingMs = 15_000 } = options;
-  checkPeriod(action, "pingMs", pingMs);
+  checkOptions(action, options, ACCEPT_KEYS);
   const owner = admit(action, ctx, request, options);
   if (owner instanceof Response) return owner;
-
   const { url, headers } = request;
-  const listed = (name: string) => headers.get(name)?.split(/\s*,\s*/) ?? [];
-  const has = (name: string, word: string) =>
-    listed(name).some((item) => item.toLowerCase() === word);
-  if (
-    !has("upgrade", "websocket") || !has("connection", "upgrade") ||
-    !headers.has("sec-websocket-key")
-  ) return plain(426, "Connect with a WebSocket", { upgrade: "websocket" });
-  const offered = listed("sec-websocket-protocol");
+  const refusal = refusalOf(headers);
+  if (refusal !== undefined) return refusal;
+  const { handler, protocols, pingMs = PING_MS } = options;
+  const offered = listed(headers, "sec-websocket-protocol");
   const protocol = protocols?.find((name) => offered.includes(name));
+  const settings = { ...options, url, protocol };
+
+  const offer = offers.get(request);
+  if (offer !== undefined) {
+    offer.take = (upgraded) => {
+      // The route may have waited since, while others came in.
+      const limit = maxConnectionsOf(action, options);
+      if (owner.life.ended || !owner.hasRoom(limit)) return unavailable();
+      const handlers = candidatesOf(handler);
+      const wire = new FramedWire(owner, upgraded, settings);
+      new Bridge(owner, wire, handlers, options);
+    };
+    return acceptanceOf(headers, protocol);
+  }
   // This can throw, and Deno closes the whole server if an upgrade's response is not returned.
-  const handlers = candidatesOf(options.handler);
+  const handlers = candidatesOf(handler);
   const { socket, response } = Deno.upgradeWebSocket(request, {
     protocol,
     // In seconds, and Deno pings half-way through. Its timer cannot pass 24 days.
     idleTimeout: pingMs < 2 ** 31 ? 2 * pingMs / 1000 : 0,
   });
-  const wire = new WebSocketWire(owner, socket, "server", url, options);
-  wire.protocol = protocol;
-  new Bridge(owner, wire, handlers, options);
+  new Bridge(owner, new DenoWire(owner, socket, settings), handlers, options);
   return response;
 }
 
@@ -83,24 +107,45 @@ export async function connectWebSocket<Data = undefined>(
 ): Promise<Ref<Connection>> {
   const action = "connect a WebSocket";
   const owner = Owner.of(action, ctx);
-  checkOptions(action, options, ["headers", "connectTimeoutMs"]);
-  const { protocols = [], headers, connectTimeoutMs } = options;
+  checkOptions(action, options, ["headers", "tls", "connectTimeoutMs"]);
+  const { protocols = [], connectTimeoutMs } = options;
   checkPeriod(action, "connectTimeoutMs", connectTimeoutMs);
-  const { href, origin } = urlOf(action, url, ["ws", "wss"]);
+  const to = urlOf(action, url, ["ws", "wss"]);
+  const secure = to.protocol === "wss:";
+  const { tls = secure ? {} : undefined } = options;
+  if (tls !== undefined) checkTls(action, tls, "client");
+  if (tls !== undefined && !secure) {
+    throw new TypeError(
+      `Cannot ${action}: a ws:// URL is not encrypted. Use wss://, or leave "tls" out`,
+    );
+  }
+  const headers = new Headers(options.headers);
+  const address = `${to.hostname}:${to.port || (secure ? 443 : 80)}`;
 
-  const settings = { protocols: [...protocols], headers: new Headers(headers) };
-  const wire = await owner.connect(origin, connectTimeoutMs, async (signal) => {
-    try {
-      const socket = new WebSocket(href, settings);
-      const wire = new WebSocketWire(owner, socket, "client", href, options);
-      await wire.open(signal);
-      wire.protocol = socket.protocol || undefined;
-      return wire;
-    } catch (error) {
-      signal.throwIfAborted();
-      throw socketError(`connect to ${origin}`, error);
-    }
-  });
+  const wire = await owner.connect(
+    to.origin,
+    connectTimeoutMs,
+    async (signal) => {
+      const socket = await dial(address, tls, signal);
+      signal.onabort = () => socket.close();
+      try {
+        signal.throwIfAborted();
+        const { protocol, rest } = await requestUpgrade(
+          socket,
+          to,
+          headers,
+          protocols,
+          owner.system.random,
+        );
+        const settings = { ...options, url: to.href, protocol };
+        return new FramedWire(owner, { socket, rest }, settings);
+      } catch (error) {
+        socket.close();
+        signal.throwIfAborted();
+        throw socketError(`connect to ${to.origin}`, error);
+      }
+    },
+  );
   return new Bridge(owner, wire, options.handler, options).ref as Ref<
     Connection
   >;
@@ -114,6 +159,7 @@ function checkOptions<Data>(
   checkKeys(action, options, [...KEYS, ...moreKeys]);
   checkBridge(action, options, bytesOf);
   maxBytesOf(action, options);
+  checkPeriod(action, "pingMs", options.pingMs);
   const { protocols = [] } = options;
   const isToken = (name: unknown) =>
     typeof name === "string" && /^[\w!#$%&'*+.^`|~-]+$/.test(name);

@@ -2,34 +2,15 @@ import assert from "node:assert/strict";
 import { Hono } from "hono";
 import { Refusal } from "@troupe/actors";
 import { acceptWebSocket, connectWebSocket } from "@troupe/actors/io";
-import {
-  dial,
-  drain,
-  readUntil,
-  record,
-  rig,
-  twoRigs,
-  untilStuck,
-  utf8,
-} from "./fixtures/rig.ts";
+import { dial, drain, record, rig, twoRigs, until } from "./fixtures/rig.ts";
+import { CHUNK, fill, frame, mute } from "./fixtures/web_socket.ts";
 
-const CHUNK = new Uint8Array(256 * 1024);
 const echo = { received: (connection, data) => connection.tell.write(data) };
 
 function serve(r, options) {
   return r.serve((request) =>
     acceptWebSocket(r.ctx, request, { handler: r.owner.ref, ...options })
   );
-}
-
-/** A client that does the handshake and nothing more. */
-async function mute(address) {
-  const socket = await dial(address);
-  await socket.write(utf8(
-    "GET / HTTP/1.1\r\nHost: x\r\nUpgrade: websocket\r\nConnection: Upgrade\r\nSec-WebSocket-Version: 13\r\nSec-WebSocket-Key: AAAAAAAAAAAAAAAAAAAAAA==\r\n\r\n",
-  ));
-  await readUntil(socket, /\r\n\r\n/);
-  return socket;
 }
 
 /** Passes bytes on to `address`, but none towards the server between `hold` and `release`. */
@@ -56,11 +37,6 @@ function valve(address) {
     release: () => gate.resolve(),
     done,
   };
-}
-
-function fill(connection) {
-  const { send } = connection.with({ timeoutMs: Infinity });
-  return untilStuck(() => send.write(CHUNK).then(() => CHUNK.length));
 }
 
 Deno.test("text and bytes go both ways through Hono, to a handler on another node", async () => {
@@ -160,31 +136,46 @@ Deno.test("a server that does not read holds up the client's sends, and nothing 
   await proxy.done;
 });
 
-for (const [side, code] of [["server", 1013], ["client", 4013]]) {
-  Deno.test(`a ${side} whose handler falls behind closes at its limit, and handles what came before`, async () => {
-    await using r = await rig();
-    const gate = Promise.withResolvers();
-    const slow = await record(r.node, { received: () => gate.promise });
-    const limited = { handler: slow.ref, maxQueueBytes: 2_500 };
-    const address = serve(r, side === "server" && limited);
-    await connectWebSocket(
-      r.ctx,
-      `ws://${address}`,
-      side === "client" ? limited : { handler: r.owner.ref },
-    );
-    const [writer] = await r.owner.next("opened");
-    writer.tell.write("first");
-    await slow.next("received");
-    for (let n = 0; n < 3; n++) writer.tell.write(new Uint8Array(1000));
-    assert.deepEqual((await r.owner.next("closed"))[1].data, {
-      code,
-      reason: "slow-handler",
-    });
-    gate.resolve();
-    assert.equal((await slow.next("closed"))[1].reason, "slow-handler");
-    assert.equal(slow.all("received").length, 3);
+Deno.test("under Deno.serve, a handler that falls behind closes at its limit, and handles what came before", async () => {
+  await using r = await rig();
+  const gate = Promise.withResolvers();
+  const slow = await record(r.node, { received: () => gate.promise });
+  const address = serve(r, { handler: slow.ref, maxQueueBytes: 2_500 });
+  const writer = await connectWebSocket(r.ctx, `ws://${address}`, {
+    handler: r.owner.ref,
   });
-}
+  writer.tell.write("first");
+  await slow.next("received");
+  for (let n = 0; n < 3; n++) writer.tell.write(new Uint8Array(1000));
+  assert.deepEqual((await r.owner.next("closed"))[1].data, {
+    code: 1013,
+    reason: "slow-handler",
+  });
+  gate.resolve();
+  assert.equal((await slow.next("closed"))[1].reason, "slow-handler");
+  assert.equal(slow.all("received").length, 3);
+});
+
+Deno.test("under Deno.serve, a stuck peer counts against maxConnections until its socket is gone", async () => {
+  await using r = await rig();
+  const address = serve(r, { maxConnections: 1 });
+  const admitted = async () => {
+    using socket = await mute(address);
+    return socket.head.startsWith("HTTP/1.1 101");
+  };
+  {
+    using socket = await mute(address);
+    const [connection] = await r.owner.next("opened");
+    const { stuck } = await fill(connection);
+    connection.kill();
+    await assert.rejects(stuck);
+    await r.owner.next("closed");
+    // Deno would take a message for the end of a socket that is closing.
+    await socket.write(frame(0x81, []));
+    for (let n = 0; n < 5; n++) assert.equal(await admitted(), false);
+  }
+  await until(admitted);
+});
 
 Deno.test("a client that does not answer a ping is dropped", async () => {
   await using r = await rig();

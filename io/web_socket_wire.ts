@@ -1,20 +1,15 @@
-// Deno's WebSocket reads without pause and takes any amount to send. So
-// arrivals wait in a bounded queue, and writes are paced by `bufferedAmount`.
+// What a WebSocket is to its bridge, whether its socket is Deno's or our own.
 
-import { Buffer } from "node:buffer";
 import type { Exit } from "../actor/mod.ts";
 import { type Bridge, closed, MAX_QUEUE_BYTES, type Wire } from "./bridge.ts";
-import { bytesOf, MiB, TooLarge } from "./bytes.ts";
+import { MiB } from "./bytes.ts";
 import { forLog } from "./check.ts";
-import { neverOpened, OPEN_TIMEOUT_MS } from "./gate.ts";
 import { Inflow } from "./inflow.ts";
 import type { Messages } from "./outflow.ts";
 import { type Owner, pause } from "./owner.ts";
+import type { Goodbye } from "./web_socket_frames.ts";
 
-/** A write has left once Deno holds no more than this. */
-const BUFFERED_BYTES = 64 * 1024;
-/** No event says that `bufferedAmount` has fallen. It is read ever less often, down to this. */
-const MAX_POLL_MS = 100;
+export const PING_MS = 15_000;
 /** How long the far end has to answer a close. */
 const CLOSE_TIMEOUT_MS = 1_000;
 
@@ -30,159 +25,70 @@ const CODES = new Map(Object.entries({
   "slow-handler": 1013,
 }));
 
-interface Settings {
+export function goodbyeFor({ reason }: Exit): Goodbye {
+  const code = CODES.get(reason);
+  return code === undefined ? { code: 1011, reason: "" } : { code, reason };
+}
+
+export interface Settings {
+  readonly url: string;
+  /** The one that was agreed. */
+  readonly protocol?: string;
   readonly data?: unknown;
   readonly maxBytes?: number;
   readonly maxQueueBytes?: number;
+  readonly pingMs?: number;
 }
 
-export class WebSocketWire implements Wire {
+export abstract class WebSocketWire implements Wire {
   readonly kind = "websocket";
   readonly label: string;
   readonly last = closed;
-  readonly messages: Messages = {
-    write: (data) => {
-      const message = typeof data === "string" ? data : bytesOf(data);
-      const bytes = Buffer.byteLength(message);
-      return { bytes, run: () => this.#write(message) };
-    },
-  };
-  protocol: string | undefined;
-  readonly #owner: Owner;
-  readonly #socket: WebSocket;
-  readonly #side: "server" | "client";
-  readonly #url: string;
-  readonly #settings: Settings;
-  readonly #inflow: Inflow<string | Uint8Array>;
-  readonly #opened = Promise.withResolvers<void>();
+  abstract readonly messages: Messages;
+  protected readonly maxBytes: number;
+  protected readonly inflow: Inflow<string | Uint8Array>;
   /** Aborts once nothing more will be heard of the socket. */
-  readonly #gone = new AbortController();
+  protected readonly gone = new AbortController();
   /** The first thing that went wrong, or else how the far end closed. */
-  #exit: Exit | undefined;
+  protected exit: Exit | undefined;
 
   constructor(
-    owner: Owner,
-    socket: WebSocket,
-    side: "server" | "client",
-    url: string,
-    settings: Settings,
+    protected readonly owner: Owner,
+    protected readonly settings: Settings,
   ) {
-    this.#owner = owner;
-    this.#socket = socket;
-    this.#side = side;
-    this.#url = url;
-    this.#settings = settings;
-    this.label = `the WebSocket at ${forLog(url)}`;
-    this.#inflow = new Inflow(settings.maxQueueBytes ?? MAX_QUEUE_BYTES);
-    socket.binaryType = "arraybuffer";
-    socket.onopen = () => this.#opened.resolve();
-    socket.onmessage = ({ data }) => this.#arrive(data);
-    socket.onerror = (event) => {
-      const { error, message } = event as ErrorEvent;
-      this.#exit ??= { reason: "failed", error: error ?? new Error(message) };
-      this.#leave();
-    };
-    socket.onclose = ({ code, reason }) => {
-      const clean = code !== 0 && code !== 1006;
-      this.#exit ??= {
-        reason: clean ? "normal" : "failed",
-        data: { code, reason },
-      };
-      this.#leave();
-    };
+    this.label = `the WebSocket at ${forLog(settings.url)}`;
+    this.maxBytes = settings.maxBytes ?? MiB;
+    this.inflow = new Inflow(settings.maxQueueBytes ?? MAX_QUEUE_BYTES);
   }
 
-  /** Waits for the handshake. If that fails or `signal` aborts, nothing is left open. */
-  async open(signal: AbortSignal): Promise<void> {
-    const abort = () => this.abort();
-    signal.addEventListener("abort", abort);
-    await this.#opened.promise;
-    signal.removeEventListener("abort", abort);
-    signal.throwIfAborted();
-    if (this.#gone.signal.aborted) {
-      throw this.#exit?.error ?? new Error("it closed during the handshake");
-    }
-  }
+  abstract abort(): void;
+
+  /** Only the first call counts. */
+  protected abstract sayGoodbye(goodbye: Goodbye): void;
 
   async read(bridge: Bridge): Promise<Exit | void> {
-    if (this.#socket.readyState === this.#socket.CONNECTING) {
-      const open = (signal: AbortSignal) => this.open(signal);
-      await this.#owner.within(OPEN_TIMEOUT_MS, neverOpened, open);
-    }
-    const { protocol } = this;
-    const peer = { address: this.#url, data: this.#settings.data };
-    await bridge.offer("opened", bridge.ref, {
-      ...peer,
-      ...(protocol && { protocol }),
-    });
-    for await (const data of this.#inflow) {
+    const { url: address, data, protocol } = this.settings;
+    const peer = { address, data, ...(protocol && { protocol }) };
+    await bridge.offer("opened", bridge.ref, peer);
+    for await (const data of this.inflow) {
       await bridge.emit("received", bridge.ref, data);
     }
-    return this.#exit;
+    return this.exit;
   }
 
-  async close(exit: Exit): Promise<void> {
-    await this.#opened.promise;
-    this.#sayGoodbye(exit);
-    await pause(this.#owner.system, CLOSE_TIMEOUT_MS, this.#gone.signal);
+  close(exit: Exit): Promise<void> {
+    return this.part(goodbyeFor(exit));
   }
 
-  abort(): void {
-    const goodbye = () => this.#sayGoodbye({ reason: "killed" });
-    // A server's socket has nothing to close until the upgrade is done.
-    const early = this.#socket.readyState === this.#socket.CONNECTING;
-    if (early && this.#side === "server") this.#socket.onopen = goodbye;
-    else goodbye();
-    this.#leave();
+  /** Tells the far end, and waits a while for it to go. The handler still gets what came before. */
+  protected part(goodbye: Goodbye): Promise<void> {
+    this.inflow.close();
+    this.sayGoodbye(goodbye);
+    return pause(this.owner.system, CLOSE_TIMEOUT_MS, this.gone.signal);
   }
 
-  #arrive(data: string | ArrayBuffer): void {
-    const message = typeof data === "string" ? data : new Uint8Array(data);
-    const bytes = Buffer.byteLength(message);
-    const { maxBytes = MiB } = this.#settings;
-    if (bytes > maxBytes) {
-      const error = new TooLarge("a message", maxBytes);
-      this.#cutOff({ reason: "too-large", error });
-    } else if (!this.#inflow.pushBytes(message, bytes)) {
-      this.#cutOff({ reason: "slow-handler" });
-    }
-  }
-
-  /** The far end is told at once. The handler still gets what came before. */
-  #cutOff(exit: Exit): void {
-    this.#exit ??= exit;
-    this.#inflow.close();
-    this.#sayGoodbye(exit);
-  }
-
-  async #write(message: string | Uint8Array): Promise<void> {
-    const socket = this.#socket;
-    const checkOpen = () => {
-      if (socket.readyState === socket.OPEN) return;
-      throw new Error("the WebSocket has closed");
-    };
-    await this.#opened.promise;
-    checkOpen();
-    socket.send(message as string | Uint8Array<ArrayBuffer>);
-    for (let ms = 1; socket.bufferedAmount > BUFFERED_BYTES; ms *= 2) {
-      const { signal } = this.#gone;
-      await pause(this.#owner.system, Math.min(ms, MAX_POLL_MS), signal);
-      checkOpen();
-    }
-  }
-
-  #sayGoodbye({ reason }: Exit): void {
-    const socket = this.#socket;
-    if (socket.readyState > socket.OPEN) return;
-    const code = CODES.get(reason) ?? 1011;
-    // A client may send only 1000, or a code from 3000 up.
-    const barred = this.#side === "client" && code !== 1000;
-    socket.close(barred ? code + 3000 : code, CODES.has(reason) ? reason : "");
-  }
-
-  #leave(): void {
-    this.#opened.resolve();
-    this.#inflow.close();
-    this.#gone.abort();
+  protected leave(): void {
+    this.inflow.close();
+    this.gone.abort();
   }
 }

@@ -1,0 +1,145 @@
+// A server for WebSockets alone. `Deno.serve` never gives up the socket under
+// one, and nothing can be bounded without it.
+
+import {
+  checkFunction,
+  checkKeys,
+  type Context,
+  describe,
+} from "../actor/mod.ts";
+import { Explained, Handshakes } from "../node/mod.ts";
+import type { Connection as Socket } from "../transport/mod.ts";
+import { OPEN_TIMEOUT_MS, plain } from "./gate.ts";
+import { Owner } from "./owner.ts";
+import { openListener } from "./tcp.ts";
+import { checkTls, type TcpTlsOptions } from "./tls.ts";
+import type { Bound } from "./types.ts";
+import type { Upgraded } from "./web_socket_framed.ts";
+import {
+  encodeHead,
+  type Head,
+  readHead,
+  refusalOf,
+} from "./web_socket_handshake.ts";
+
+/** Options for {@linkcode listenWebSocket}. */
+export interface ListenWebSocketOptions {
+  /** Answers each request for a WebSocket, with `acceptWebSocket` or a refusal. A Hono app's `fetch` will do. */
+  route: (request: Request) => Response | Promise<Response>;
+  /** Makes it a `wss:` server. */
+  tls?: TcpTlsOptions;
+}
+
+/** A request that came to one of these listeners. */
+interface Offer {
+  /** Set by `acceptWebSocket`. It takes the socket over, or else gives a refusal. */
+  take?: (upgraded: Upgraded) => Response | void;
+}
+
+export const offers = new WeakMap<Request, Offer>();
+
+/**
+ * Accepts WebSockets on `host:port`, with bounds that `Deno.serve` cannot keep:
+ * a message is refused before it is held, and a stuck peer is dropped. Stopping
+ * the result ends the listening, and leaves open connections alone.
+ */
+export async function listenWebSocket(
+  ctx: Context,
+  address: string,
+  options: ListenWebSocketOptions,
+): Promise<Bound> {
+  const action = `listen on ${address}`;
+  const owner = Owner.of(action, ctx);
+  checkKeys(action, options, ["route", "tls"]);
+  const { route, tls } = options;
+  checkFunction(action, "route", route ?? null);
+  if (tls !== undefined) checkTls(action, tls, "server");
+
+  const handshakes = new Handshakes({
+    connection() {},
+    error: (error) => owner.warn("accept", describe(error), error),
+  }, OPEN_TIMEOUT_MS);
+
+  /** Gives nothing if the socket has been taken over, or dropped. */
+  async function answer(
+    socket: Socket,
+    head: Head,
+    dropped: AbortSignal,
+  ): Promise<Response | void> {
+    const request = requestOf(head, tls ? "https" : "http");
+    if (request instanceof Response) return request;
+    const offer: Offer = {};
+    offers.set(request, offer);
+    try {
+      const response = await route(request);
+      if (!(response instanceof Response)) {
+        throw new TypeError('"route" gave no Response. Return one');
+      }
+      if (response.status !== 101) return response;
+      if (offer.take === undefined) {
+        throw new TypeError("Give acceptWebSocket the request itself, no copy");
+      }
+      if (dropped.aborted) return;
+      const answer = encodeHead(statusLine(response), response.headers);
+      return offer.take({ socket, rest: head.rest, answer });
+    } catch (error) {
+      const message = `Answered a WebSocket with 500: ${describe(error)}`;
+      owner.warn("http", message, error);
+      return plain(500, "The request failed");
+    }
+  }
+
+  function accept(socket: Socket): void {
+    const dropped = new AbortController();
+    const drop = () => {
+      dropped.abort();
+      socket.close();
+    };
+    const handshake = readHead(socket).then(
+      (head) => head && answer(socket, head, dropped.signal).then(finish),
+      (error) => {
+        if (!(error instanceof Explained)) throw error;
+        return finish(plain(400, `Cannot read the request: ${error.message}`));
+      },
+    );
+    const finish = async (refusal: Response | void) =>
+      refusal ? void await send(socket, refusal, dropped.signal) : socket;
+    handshakes.add(socket.remoteAddress, handshake, drop);
+  }
+
+  return await openListener(owner, address, tls, accept, () => {
+    handshakes.close();
+  });
+}
+
+function requestOf(
+  { line, headers }: Head,
+  scheme: string,
+): Request | Response {
+  const [, method, path] = /^(\w+) (\/[!-~]*) HTTP\/1\.1$/.exec(line) ?? [];
+  const host = headers.get("host") ?? "";
+  // Anything more in the host could pass for a path, or for credentials.
+  const url = path && /^[\w.:[\]-]+$/.test(host) &&
+    URL.parse(`${scheme}://${host}${path}`);
+  if (!url) return plain(400, "Use HTTP/1.1, with a path and a Host");
+  if (method !== "GET") return plain(405, "Use GET", { allow: "GET" });
+  return refusalOf(headers) ?? new Request(url, { headers });
+}
+
+function statusLine({ status }: Response): string {
+  return `HTTP/1.1 ${status} ${status === 101 ? "Switching Protocols" : ""}`;
+}
+
+/** The end of the connection marks the end of the body. */
+async function send(
+  socket: Socket,
+  response: Response,
+  signal: AbortSignal,
+): Promise<void> {
+  const headers = new Headers(response.headers);
+  headers.delete("transfer-encoding");
+  headers.set("connection", "close");
+  await socket.write(encodeHead(statusLine(response), headers));
+  const sink = new WritableStream({ write: (bytes) => socket.write(bytes) });
+  await response.body?.pipeTo(sink, { signal });
+}
