@@ -64,6 +64,7 @@ export type {
 } from "./platform.ts";
 export { ActorRef, PRIORITIES, targetOf } from "./ref.ts";
 export { describeStraggler, stragglers } from "./reports.ts";
+export { Relay } from "./relay.ts";
 export { Route } from "./route.ts";
 export { currentActor, currentTurn } from "./tracing.ts";
 export { Life } from "./life.ts";

@@ -6,7 +6,7 @@ import {
   type Cell,
   describe,
   type Envelope,
-  Queue,
+  Relay,
   whenAbandoned,
 } from "../actor/mod.ts";
 
@@ -32,15 +32,13 @@ const ENTRY_BYTES = 128;
 /** Writes that finish at once would never let the event loop turn. */
 const WRITES_PER_SLICE = 256;
 
-export class Outflow {
+export class Outflow extends Relay {
   /** When a write last finished. */
   lastWriteAt: number;
   readonly #cell: Cell;
   readonly #messages: Messages;
   readonly #maxBytes: number;
   readonly #onOverflow: () => void;
-  /** The cell's own hooks. */
-  readonly #tasks = new Queue();
   /** A set, since a caller who gives up takes its entry out of the middle. */
   readonly #waiting = new Set<Entry>();
   /** A fresh iterator for each write would walk over all that was deleted. */
@@ -58,6 +56,7 @@ export class Outflow {
     maxBytes: number,
     onOverflow: () => void,
   ) {
+    super();
     this.#cell = cell;
     this.#messages = messages;
     this.#maxBytes = maxBytes;
@@ -65,21 +64,8 @@ export class Outflow {
     this.lastWriteAt = cell.system.timers.now();
   }
 
-  get size(): number {
-    return this.#tasks.size;
-  }
-
-  take(): Envelope | null {
-    return this.#tasks.take();
-  }
-
-  putBack(queue: Queue): void {
-    this.#tasks.putBack(queue);
-  }
-
-  put(envelope: Envelope): void {
-    const { kind, method, args, reply } = envelope;
-    if (kind === "task") return this.#tasks.put(envelope);
+  protected relay(envelope: Envelope): void {
+    const { method, args, reply } = envelope;
     if (this.#shut) return this.#refuse(envelope);
     if (!Object.hasOwn(this.#messages, method)) {
       const known = Object.keys(this.#messages).join(", ") || "none";
@@ -134,7 +120,7 @@ export class Outflow {
 
   async #writeAll(): Promise<void> {
     const { clock, timers } = this.#cell.system;
-    // `put` has yet to note that this is running.
+    // `relay` has yet to note that this is running.
     await undefined;
     while (this.#waiting.size > 0) {
       const entry = this.#current = this.#next.next().value!;

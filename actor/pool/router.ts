@@ -3,7 +3,7 @@ import type { Cell } from "../cell.ts";
 import { checkChoice, checkFunction, show } from "../check.ts";
 import { bounce, type Envelope, whenAbandoned } from "../envelope.ts";
 import { describe, type ErrorCode } from "../errors.ts";
-import { type Mailbox, Queue } from "../mailbox.ts";
+import { Relay } from "../relay.ts";
 import { Attempt, isSafe, unsafe } from "./attempt.ts";
 import { broadcast } from "./broadcast.ts";
 import { firstFit, leastLoaded, ownerOf } from "./choice.ts";
@@ -48,37 +48,23 @@ export interface RouterOptions extends RoutingOptions {
 }
 
 /** A mailbox that keeps no message: it passes each to a member, with its sender and asker, at delivery. */
-export class Router implements Mailbox {
+export class Router extends Relay {
   /** Replaced and never changed, since a delivery can end a member. */
   members: readonly Member[] = [];
   readonly #cell: Cell;
   readonly #options: RouterOptions;
-  /** The cell's own hooks. */
-  readonly #tasks = new Queue();
   #cursor = 0;
   #depth = 0;
   #routed = 0;
   #refused = 0;
 
   constructor(cell: Cell, options: RouterOptions) {
+    super();
     this.#cell = cell;
     this.#options = options;
   }
 
-  get size(): number {
-    return this.#tasks.size;
-  }
-
-  take(): Envelope | null {
-    return this.#tasks.take();
-  }
-
-  putBack(queue: Queue): void {
-    this.#tasks.putBack(queue);
-  }
-
-  put(envelope: Envelope): void {
-    if (envelope.kind === "task") return this.#tasks.put(envelope);
+  protected relay(envelope: Envelope): void {
     // The caller waits for a member, and not for this cell.
     if (envelope.reply !== null) envelope.reply.holder = null;
     if (this.members.length === 0) {
