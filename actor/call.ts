@@ -1,5 +1,12 @@
 import type { Cell } from "./cell.ts";
-import { Envelope, failure, type Kind, MARKS, type Reply } from "./envelope.ts";
+import {
+  Envelope,
+  failure,
+  type Kind,
+  MARKS,
+  type Marks,
+  type Reply,
+} from "./envelope.ts";
 import type { ActorError, ErrorCode } from "./errors.ts";
 import type { RefOptions } from "./ref_types.ts";
 import type { Target } from "./target.ts";
@@ -8,13 +15,19 @@ import { currentActor, currentTurn } from "./tracing.ts";
 
 const DEFAULT_TIMEOUT_MS = 5_000;
 
+/** A ref's options, and what only the framework can set. */
+export interface CallOptions extends RefOptions {
+  /** In place of those that `delivery` gives. */
+  readonly marks?: Marks;
+}
+
 /** Delivers an envelope whose sender waits for an outcome. */
 export function call<T>(
   target: Target,
   kind: Kind,
   method: string,
   args: unknown[],
-  options: RefOptions | undefined,
+  options: CallOptions | undefined,
 ): Promise<T> {
   const { system } = target;
   const sender = currentActor(system);
@@ -32,7 +45,8 @@ export function call<T>(
       pending,
       priority,
     );
-    if (options?.delivery) envelope.marks = MARKS[options.delivery];
+    if (options?.marks) envelope.marks = options.marks;
+    else if (options?.delivery) envelope.marks = MARKS[options.delivery];
     system.spans?.stamp(args);
     target.deliver(envelope);
   }

@@ -24,6 +24,8 @@ export type Kind =
 export interface Marks {
   /** Absent for "at-most-once". */
   readonly delivery?: Exclude<Delivery, "at-most-once">;
+  /** A full mailbox refuses it, where it would have it wait for room. */
+  readonly impatient?: true;
   /** On the way to an entity's node: which entity, and what for. */
   readonly entity?: readonly unknown[];
 }

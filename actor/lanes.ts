@@ -121,9 +121,8 @@ export class Lanes implements Mailbox {
 
   #overflow(envelope: Envelope): void {
     const { overflow = "block" } = this.#options;
-    if (overflow === "block" && envelope.reply !== null) {
-      return this.#block(envelope);
-    }
+    const canWait = envelope.reply !== null && !envelope.marks?.impatient;
+    if (overflow === "block" && canWait) return this.#block(envelope);
     const victim = overflow === "block" || overflow === "fail"
       ? null
       : this.#evict(envelope, overflow === "drop-oldest");

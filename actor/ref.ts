@@ -1,4 +1,4 @@
-import { call } from "./call.ts";
+import { call, type CallOptions } from "./call.ts";
 import { checkChoice, checkKeys, checkMs, invalid } from "./check.ts";
 import { Envelope, MARKS } from "./envelope.ts";
 import type { Priority, Ref, RefOptions, StopOptions } from "./ref_types.ts";
@@ -21,7 +21,7 @@ export class ActorRef implements Ref {
   #tell: object | undefined;
   #ask: object | undefined;
 
-  constructor(target: Target, options?: RefOptions) {
+  constructor(target: Target, options?: CallOptions) {
     this.#target = target;
     this.#options = options;
   }
@@ -32,6 +32,14 @@ export class ActorRef implements Ref {
       return ref.#target;
     }
     return invalid(action, name, "a Ref", ref);
+  }
+
+  /** `ref`, but a full mailbox refuses its calls at once. `with` undoes that. */
+  static impatient(ref: Ref): Ref {
+    const options = (ref as ActorRef).#options;
+    const assured = MARKS[options?.delivery ?? "at-most-once"];
+    const marks = { ...assured, impatient: true } as const;
+    return new ActorRef(targetOf(ref), { ...options, marks });
   }
 
   get tell(): object {

@@ -1,5 +1,6 @@
 import {
   ActorError,
+  ActorRef,
   checkKeys,
   type Context,
   describe,
@@ -120,8 +121,8 @@ export function httpHandler(
       () => new Early(plain(504, "No answer came in time")),
       async (limit) => {
         const signal = AbortSignal.any([limit, left]);
-        const ask = handler.with({ timeoutMs: Infinity, signal })
-          .ask as Methods;
+        const limited = handler.with({ timeoutMs: Infinity, signal });
+        const ask = ActorRef.impatient(limited).ask as Methods;
         const data = { method, url, headers, body };
         try {
           return await ask[method](data);

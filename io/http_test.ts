@@ -2,6 +2,7 @@ import assert from "node:assert/strict";
 import { Hono } from "hono";
 import { Actor, Refusal } from "@troupe/actors";
 import { httpHandler } from "@troupe/actors/io";
+import { simulate } from "@troupe/actors/testing";
 import { bothWays } from "../tools/both_ways.ts";
 import {
   dial,
@@ -129,6 +130,14 @@ bothWays(
     const table = [
       [{}, there.pool(Shop, { size: 1, mailbox: { capacity: 1 } })],
       [{}, there.spawn(Shop, { mailbox: { capacity: 1, overflow: "fail" } })],
+      [{}, there.spawn(Shop, { mailbox: { capacity: 1 } })],
+      [
+        {},
+        there.pool(Shop, {
+          size: 1,
+          mailbox: { capacity: 1, overflow: "block" },
+        }),
+      ],
       [{ maxRequests: 2 }],
     ];
     for (const [options, ref] of table) {
@@ -148,6 +157,44 @@ bothWays(
     }
   },
 );
+
+Deno.test("a full entity is 503, from its own node and from another", () =>
+  simulate({}, async (sim) => {
+    const options = { mailbox: { capacity: 1 } };
+    const nodes = await sim.cluster(2);
+    const refs = nodes.map((node) =>
+      node.entities("shop", Shop, options).get("a")
+    );
+    await refs[0].ask.SECRET();
+    for (const [at, node] of nodes.entries()) {
+      const { ctx } = await record(node);
+      const handle = httpHandler(ctx, { handler: refs[at] });
+      const put = () => handle(new Request(URL, { method: "PUT" }));
+      const statuses = [];
+      for (let n = 0; n < 3; n++) {
+        statuses.push(put().then(({ status }) => status));
+        await sim.advance(100);
+      }
+      assert.deepEqual(await Promise.all(statuses), [504, 504, 503]);
+      await sim.advance(1_000);
+    }
+  }));
+
+Deno.test("a real client gets 503 from a full mailbox, where other callers still wait for room", async () => {
+  await using r = await rig();
+  const handler = r.node.spawn(Shop, { mailbox: { capacity: 1 } });
+  const address = r.serve(httpHandler(r.ctx, { handler }));
+  const abort = new AbortController();
+  handler.with({ timeoutMs: Infinity, signal: abort.signal }).ask.PUT();
+  await until(() => r.node.store.get("started"));
+  handler.tell.SECRET();
+  const waiting = handler.with({ timeoutMs: Infinity }).ask.SECRET();
+  const full = await fetch(`http://${address}`);
+  await full.body.cancel();
+  assert.equal(full.status, 503);
+  abort.abort();
+  assert.deepEqual(await waiting, { status: 200 });
+});
 
 bothWays(
   "once the handler or the owner has ended, requests are 503",

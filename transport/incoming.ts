@@ -302,9 +302,10 @@ function isWellFormed(
 
 /** Marks that this release does not know are dropped. */
 function marksOf(wire: unknown): Marks | null {
-  const { delivery, entity } = Object(wire);
+  const { delivery, entity, impatient } = Object(wire);
   const known = typeof delivery === "string" && Object.hasOwn(MARKS, delivery);
-  const marks = known ? MARKS[delivery as keyof typeof MARKS] : null;
+  let marks = known ? MARKS[delivery as keyof typeof MARKS] : null;
+  if (impatient === true) marks = { ...marks, impatient };
   return Array.isArray(entity) ? { ...marks, entity } : marks;
 }
 

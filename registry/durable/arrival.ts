@@ -15,7 +15,7 @@ export interface Arrival {
 const arrivals = new WeakMap<Marks, Arrival>();
 
 export function markArrival(envelope: Envelope, arrival: Arrival): void {
-  arrivals.set(envelope.marks = {}, arrival);
+  arrivals.set(envelope.marks = { ...envelope.marks }, arrival);
 }
 
 export function arrivalOf({ marks }: Envelope): Arrival | undefined {

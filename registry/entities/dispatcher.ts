@@ -217,6 +217,7 @@ export class Dispatcher implements ShipmentEvents {
     copy.marks = {
       entity: writeWaybill(waybill),
       ...shipment.byLink && { delivery },
+      ...envelope.marks?.impatient && { impatient: true },
     };
     const target = this.#targets.get(node) ??
       system.locate({ node, path: `/system/${space}` });

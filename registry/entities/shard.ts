@@ -161,7 +161,7 @@ export class Shard {
       );
     }
     const assured = once && this.durable;
-    envelope.marks = null;
+    envelope.marks = envelope.marks?.impatient ? { impatient: true } : null;
     if (assured) {
       markArrival(envelope, { once, ack: kind === "ask" ? undefined : reply });
     } else envelope.kind = kind;
