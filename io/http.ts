@@ -1,3 +1,4 @@
+import { Buffer } from "node:buffer";
 import {
   ActorError,
   ActorRef,
@@ -13,6 +14,7 @@ import { ByteQueue, MiB } from "./bytes.ts";
 import { checkPeriod, checkRequest, limitOf } from "./check.ts";
 import { plain, unavailable } from "./gate.ts";
 import { isUnknownMethod } from "./handlers.ts";
+import { inPieces, PIECE_BYTES } from "./http_body.ts";
 import { Owner } from "./owner.ts";
 
 /** A request as plain data, which can cross to another node. */
@@ -60,8 +62,10 @@ export interface HttpOptions {
   timeoutMs?: number;
   /** The largest body of a request (413). 1 MiB by default. */
   maxBytes?: number;
-  /** How many requests can be under way (503). 1,024 by default. */
+  /** How many requests can be under way, with those whose answers are still being read (503). 1,024 by default. */
   maxRequests?: number;
+  /** A client that takes none of its answer for this long loses the rest. 60,000 by default. */
+  idleTimeoutMs?: number;
 }
 
 const METHODS = ["GET", "HEAD", "POST", "PUT", "PATCH", "DELETE", "OPTIONS"];
@@ -100,10 +104,12 @@ export function httpHandler(
     "timeoutMs",
     "maxBytes",
     "maxRequests",
+    "idleTimeoutMs",
   ]);
-  const { handler, timeoutMs = 5_000 } = options;
+  const { handler, timeoutMs = 5_000, idleTimeoutMs = 60_000 } = options;
   targetOf(handler, action, "handler");
   checkPeriod(action, "timeoutMs", timeoutMs);
+  checkPeriod(action, "idleTimeoutMs", idleTimeoutMs);
   const maxBytes = limitOf(action, options, "maxBytes", MiB);
   const maxRequests = limitOf(action, options, "maxRequests", 1_024);
   let underWay = 0;
@@ -132,7 +138,26 @@ export function httpHandler(
         }
       },
     );
-    return responseOf(answer);
+    if (answer instanceof Response) return counted(answer);
+    const response = responseOf(answer);
+    const bytes = Buffer.byteLength((answer as HttpResponse).body ?? "");
+    // One piece is the least that the server holds anyway.
+    if (bytes <= PIECE_BYTES) return response;
+    response.headers.set("content-length", String(bytes));
+    return counted(response);
+  }
+
+  /** Keeps the request under way until its client has the body. */
+  function counted(response: Response): Response {
+    if (response.body === null) return response;
+    const body = inPieces(
+      owner,
+      response.body,
+      idleTimeoutMs,
+      () => underWay--,
+    );
+    underWay++;
+    return new Response(body, response);
   }
 
   function failed(method: string, error: unknown): Response {
@@ -171,13 +196,7 @@ export function httpHandler(
     const response = await respond(request);
     if (request.method !== "HEAD" || response.body === null) return response;
     // Over HTTP/2 Deno would send the body, which clients take for an error.
-    response.body.cancel().catch((error) => {
-      owner.warn(
-        "cancel",
-        "The body of an answer to HEAD failed to close",
-        error,
-      );
-    });
+    response.body.cancel();
     // With no stream at all, it would claim a length of 0.
     return new Response(ReadableStream.from([]), response);
   };
@@ -212,7 +231,6 @@ async function readBody(
 
 /** `Response` refuses a header that holds a line break. */
 function responseOf(answer: unknown): Response {
-  if (answer instanceof Response) return answer;
   const { status, headers, body } = (answer ?? {}) as HttpResponse;
   const fits = body === undefined || typeof body === "string" ||
     body instanceof Uint8Array;

@@ -4,8 +4,10 @@ import { Actor, Refusal } from "@troupe/actors";
 import { httpHandler } from "@troupe/actors/io";
 import { simulate } from "@troupe/actors/testing";
 import { bothWays } from "../tools/both_ways.ts";
+import { deno } from "../tools/checks/project.ts";
 import {
   dial,
+  drain,
   readUntil,
   record,
   rig,
@@ -277,4 +279,120 @@ Deno.test("a streamed response is produced only as fast as the client reads", as
   );
   socket.close();
   await assert.rejects(stuck);
+});
+
+const BIG = new Uint8Array(32 << 20);
+
+async function statusAt(address) {
+  const response = await fetch(`http://${address}`, { method: "POST" });
+  await response.arrayBuffer();
+  return response.status;
+}
+
+/** A client that asks for a large answer, and reads only its start. */
+async function slowClient(address) {
+  const socket = await dial(address);
+  await socket.write(
+    utf8("GET / HTTP/1.1\r\nHost: x\r\nConnection: close\r\n\r\n"),
+  );
+  return Object.assign(socket, { start: await readUntil(socket, /\r\n\r\n/) });
+}
+
+for (
+  const [kind, GET] of [
+    ["plain answer", () => ({ status: 200, body: BIG })],
+    ["Response", () => new Response(BIG)],
+  ]
+) {
+  const script = { GET, POST: () => ({ status: 200 }) };
+
+  Deno.test(`a slow client of a ${kind} counts against maxRequests until it has read it, or left`, async () => {
+    await using r = await rig();
+    const { ref: handler } = await record(r.node, script);
+    const address = r.serve(httpHandler(r.ctx, { handler, maxRequests: 1 }));
+    for (const reads of [true, false]) {
+      {
+        using socket = await slowClient(address);
+        assert.match(socket.start, /^HTTP\/1.1 200/);
+        assert.equal(await statusAt(address), 503);
+        if (reads) {
+          assert.ok(socket.start.length + await drain(socket) > BIG.length);
+          assert.equal(await statusAt(address), 200);
+        }
+      }
+      await until(async () => await statusAt(address) === 200);
+    }
+  });
+
+  Deno.test(`a client that stops reading a ${kind} loses its place, and sees the answer fail`, async () => {
+    await using r = await rig();
+    const { ref: handler } = await record(r.node, script);
+    const options = { handler, maxRequests: 1, idleTimeoutMs: 200 };
+    const address = r.serve(httpHandler(r.ctx, options));
+    const answer = fetch(`http://${address}`);
+    answer.catch(() => {});
+    await until(() => /Cut a response short/.test(r.logs.join()));
+    assert.equal(await statusAt(address), 200);
+    await assert.rejects(answer.then((response) => response.arrayBuffer()));
+  });
+}
+
+bothWays(
+  "a large answer keeps its length, and gives up its place if it is for HEAD or is thrown away",
+  async (places) => {
+    const { ref } = await record(places.there, {
+      GET: () => ({ status: 200, body: "é".repeat(50_000) }),
+      HEAD: () => ({ status: 200, body: new Uint8Array(100_000) }),
+    });
+    const { call, status } = await shop(places, { maxRequests: 1 }, ref);
+    const whole = await call("GET");
+    assert.equal(whole.headers.get("content-length"), "100000");
+    assert.equal(await whole.text(), "é".repeat(50_000));
+    assert.deepEqual(
+      [await status("HEAD"), await status("GET"), await status("GET")],
+      [200, 200, 503],
+    );
+    await places.sim.advance(60_000);
+    assert.equal(await status("GET"), 200);
+  },
+);
+
+Deno.test("a stream that is slow keeps its client, and one that fails gives up its place", () =>
+  simulate({}, async (sim) => {
+    let source;
+    const { ctx, ref: handler } = await record(await sim.start(), {
+      GET: () => new Response(new ReadableStream({ start: (c) => source = c })),
+    });
+    const handle = httpHandler(ctx, { handler, maxRequests: 1 });
+    const reader = (await handle(new Request(URL))).body.getReader();
+    const first = reader.read();
+    await sim.advance(600_000);
+    source.enqueue(Uint8Array.of(1));
+    assert.deepEqual((await first).value, Uint8Array.of(1));
+    source.error(new Error("Broken"));
+    await assert.rejects(reader.read(), /Broken/);
+    assert.equal((await handle(new Request(URL))).status, 200);
+  }));
+
+Deno.test("an answer that was cut short is freed, though its client stays", async () => {
+  const code = `
+    import { Actor, startNode } from "@troupe/actors";
+    import { httpHandler } from "@troupe/actors/io";
+    const cut = Promise.withResolvers();
+    const log = { debug() {}, info() {}, warn: cut.resolve, error() {} };
+    const port = await (await startNode({ log })).spawn(class extends Actor {
+      GET() { return { status: 200, body: new Uint8Array(64 << 20) }; }
+      serve() {
+        const handle = httpHandler(this.ctx, { handler: this.ctx.self, idleTimeoutMs: 200, timeoutMs: Infinity });
+        return Deno.serve({ hostname: "127.0.0.1", port: 0, onListen() {} }, handle).addr.port;
+      }
+    }).ask.serve();
+    globalThis.client = await Deno.connect({ hostname: "127.0.0.1", port });
+    await client.write(new TextEncoder().encode("GET / HTTP/1.1\\r\\nHost: x\\r\\n\\r\\n"));
+    await cut.promise;
+    for (let n = 0; n < 5; n++) await new Promise((resolve) => (gc(), setTimeout(resolve, 10)));
+    console.log(String(Deno.memoryUsage().external));
+    Deno.exit();`;
+  const printed = await deno(["eval", "--v8-flags=--expose-gc", code]);
+  assert.ok(parseInt(printed) < 32 << 20, printed);
 });

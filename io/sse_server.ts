@@ -9,6 +9,7 @@ import {
   neverOpened,
   OPEN_TIMEOUT_MS,
 } from "./gate.ts";
+import { PIECE_BYTES } from "./http_body.ts";
 import { formatEvent, idFromHeader, type SseEvent } from "./sse_format.ts";
 import type { ConnectionOptions } from "./types.ts";
 
@@ -124,12 +125,14 @@ class Body {
     }, { highWaterMark: 0 });
   }
 
-  /** One call at a time. */
+  /** One call at a time. In pieces, since the server keeps what it was given for as long as the client stays. */
   async write(bytes: Uint8Array): Promise<void> {
-    await this.#wanted.promise;
-    if (!this.#open) throw new Error("the client has gone");
-    this.#wanted = Promise.withResolvers();
-    this.#controller.enqueue(bytes);
+    for (let at = 0; at < bytes.length; at += PIECE_BYTES) {
+      await this.#wanted.promise;
+      if (!this.#open) throw new Error("the client has gone");
+      this.#wanted = Promise.withResolvers();
+      this.#controller.enqueue(bytes.slice(at, at + PIECE_BYTES));
+    }
   }
 
   close(): void {

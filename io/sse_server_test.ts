@@ -94,3 +94,20 @@ Deno.test("a client that does not read holds up sends, tells close it at the lim
   (await get()).close();
   assert.equal((await r.owner.next("closed", 1))[1].reason, "normal");
 });
+
+Deno.test("a large event is not left with the server for a client that does not read", async () => {
+  await using r = await rig();
+  using socket = await dial(
+    r.serve((request) => acceptSse(r.ctx, request, { handler: r.owner.ref })),
+  );
+  await socket.write(
+    utf8("GET / HTTP/1.1\r\nHost: x\r\nConnection: close\r\n\r\n"),
+  );
+  const [connection] = await r.owner.next("opened");
+  const event = "x".repeat(32 << 20);
+  connection.tell.write(event);
+  await readUntil(socket, /data: x/);
+  connection.kill();
+  await r.owner.next("closed");
+  assert.ok(await drain(socket) < event.length / 2);
+});

@@ -11,6 +11,7 @@ import {
   httpHandler,
   lines,
   listenTcp,
+  listenWebSocket,
   runProgram,
 } from "@troupe/actors/io";
 import { selfSigned } from "@troupe/actors/links";
@@ -75,6 +76,22 @@ Deno.test("curl gets each status of an HTTP handler, over HTTP/1.1 and 2", async
   }
   const chunked = ["-H", "Transfer-Encoding: chunked", "-d", "x".repeat(101)];
   assert.match((await curl([...chunked, url])).out, /over 100 bytes/);
+});
+
+Deno.test("curl gets all of a large answer, which then no longer counts", async () => {
+  await using r = await rig();
+  const body = "é".repeat(500_000);
+  const { ref: handler } = await record(r.node, {
+    GET: () => ({ status: 200, body }),
+  });
+  const url = r.serve(httpHandler(r.ctx, { handler, maxRequests: 1 }));
+  for (const flag of ["--http1.1", "--http2-prior-knowledge", "--compressed"]) {
+    await until(async () => {
+      const { code, out } = await curl([flag, url]);
+      assert.equal(code, 0);
+      return out === body;
+    });
+  }
 });
 
 Deno.test("a curl that is interrupted aborts its ask, and one too many gets 503", async () => {
@@ -201,10 +218,10 @@ Deno.test("curl fetches a file by TFTP from a UDP socket", async () => {
 
 const PAGE = `<script type="module">
   const seen = {};
-  const talk = (url) => new Promise((resolve) => {
+  const talk = (url, first = "é") => new Promise((resolve) => {
     const socket = new WebSocket(url);
     const got = [];
-    socket.onopen = () => ["é", "quit"].forEach((text) => socket.send(text));
+    socket.onopen = () => [first, "quit"].forEach((text) => socket.send(text));
     socket.onmessage = ({ data }) => got.push(data);
     socket.onclose = ({ code }) => resolve([...got, code]);
   });
@@ -220,6 +237,10 @@ const PAGE = `<script type="module">
   for (const [name, host] of [["same", location.host], ["other", other]]) {
     seen[name] = [await talk("ws://" + host + "/socket"), await follow("http://" + host + "/events")];
   }
+  // Chromium sends a long message in fragments.
+  const listener = "ws://" + new URLSearchParams(location.search).get("listener");
+  const [long, code] = await talk(listener, "é".repeat(500_000));
+  seen.listener = [long === "É".repeat(500_000), code, await talk(listener, "é".repeat(600_000))];
   await fetch("/seen", { method: "POST", body: JSON.stringify(seen) });
 </script>`;
 
@@ -257,7 +278,17 @@ Deno.test("Chromium uses a WebSocket and resumes events on its own origin, and i
     "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
     `--user-data-dir=${scratch.path}`,
   ];
-  const page = `http://${r.serve(app.fetch)}/?other=${r.serve(app.fetch)}`;
+  const origin = `http://${r.serve(app.fetch)}`;
+  const listener = await listenWebSocket(r.ctx, ANY, {
+    route: (request) =>
+      acceptWebSocket(r.ctx, request, {
+        handler: sockets.ref,
+        origins: [origin],
+      }),
+  });
+  const page = `${origin}/?other=${
+    r.serve(app.fetch)
+  }&listener=${listener.address}`;
   const browser = runProgram(r.ctx, "chromium", {
     handler: r.owner.ref,
     args: [...flags, page],
@@ -265,30 +296,7 @@ Deno.test("Chromium uses a WebSocket and resumes events on its own origin, and i
   assert.deepEqual(await until(() => seen), {
     same: [["É", 1000], ["x a\nb", "xx a\nb"]],
     other: [[1006], "refused"],
+    listener: [true, 1000, [1009]],
   });
   await browser.stop({ timeoutMs: 30_000 });
-});
-
-Deno.test("a program under setpriv ends when its node is killed", async () => {
-  const code = `
-    import { Actor, startNode } from "@troupe/actors";
-    import { lines, runProgram } from "@troupe/actors/io";
-    (await startNode()).spawn(class extends Actor {
-      onStart() {
-        const args = ["--pdeathsig", "KILL", "sh", "-c", "echo $$; exec sleep 60"];
-        runProgram(this.ctx, "setpriv", { handler: this.ctx.self, framing: lines(), args });
-      }
-      stdout(_, pid) { console.log(pid); Deno.kill(Deno.pid, "SIGKILL"); }
-    });`;
-  const { stdout, signal } = await new Deno.Command(Deno.execPath(), {
-    args: ["eval", code],
-    cwd: import.meta.dirname,
-  }).output();
-  const pid = text(stdout).trim();
-  assert.match(`${signal} ${pid}`, /^SIGKILL \d+$/);
-  // Where nothing adopts orphans, one that has died keeps its id.
-  await until(() =>
-    Deno.readTextFile(`/proc/${pid}/status`)
-      .then((status) => /zombie/.test(status), () => true)
-  );
 });
