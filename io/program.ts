@@ -12,6 +12,7 @@ import {
 import { Bridge, checkBridge, type Wire } from "./bridge.ts";
 import { type Framing, framingOf, readFrames } from "./framing.ts";
 import { Owner } from "./owner.ts";
+import { startGuard } from "./program_guard.ts";
 import type { Connection, Handlers, KeepAlive } from "./types.ts";
 
 /** The messages of a running program. `write` goes to its standard input. */
@@ -181,11 +182,16 @@ function programWire<T>(
 
   if (running.size === 0) addEventListener("unload", killAll);
   running.add(child);
-  const status = child.status.then((status) => {
+  const guard = startGuard(owner, child.pid);
+  const status = child.status.then(async (status) => {
     running.delete(child);
+    // At once, since the system can give the program's id to another.
+    if (guard) kill(guard, "SIGKILL");
     if (running.size === 0) removeEventListener("unload", killAll);
     stdin.abort().catch(ignore);
     for (const listener of onExit) listener();
+    await guard?.status;
+    await guard?.stdin.abort().catch(ignore);
     return status;
   });
 

@@ -3,7 +3,7 @@ import { existsSync } from "node:fs";
 import { setTimeout as sleep } from "node:timers/promises";
 import { Actor } from "@troupe/actors";
 import { lines, runProgram } from "@troupe/actors/io";
-import { record, rig, until, untilStuck } from "./fixtures/rig.ts";
+import { record, rig, text, until, untilStuck } from "./fixtures/rig.ts";
 
 const CHUNK = new Uint8Array(64 * 1024);
 
@@ -20,6 +20,15 @@ const output = ({ all }) => all("stdout").map(([, line]) => line);
 function isRunning(pid) {
   try {
     return Deno.kill(Number(pid), 0) ?? true;
+  } catch {
+    return false;
+  }
+}
+
+/** Where nothing adopts orphans, one that has died keeps its id. */
+function isZombie(pid) {
+  try {
+    return /zombie/.test(Deno.readTextFileSync(`/proc/${pid}/status`));
   } catch {
     return false;
   }
@@ -226,3 +235,26 @@ Deno.test("a program passes over handlers that have ended", async () => {
   sh(r, "exec sleep 60", { handler: gone.ref });
   await until(() => r.logs.some((line) => /handler-failed/.test(line)));
 });
+
+for (const [signal, trap] of [["SIGKILL", ":"], ["SIGTERM", "trap '' TERM"]]) {
+  const which = trap === ":" ? "a program" : "a program that ignores SIGTERM";
+  Deno.test(`${which} ends when its node dies of ${signal}`, async () => {
+    const code = `
+      import { Actor, startNode } from "@troupe/actors";
+      import { lines, runProgram } from "@troupe/actors/io";
+      (await startNode()).spawn(class extends Actor {
+        onStart() {
+          const args = ["-c", "${trap}; echo $$; exec sleep 45"];
+          runProgram(this.ctx, "sh", { handler: this.ctx.self, framing: lines(), args });
+        }
+        stdout(_, pid) { console.log(pid); Deno.kill(Deno.pid, "${signal}"); }
+      });`;
+    const died = await new Deno.Command(Deno.execPath(), {
+      args: ["eval", code],
+      cwd: import.meta.dirname,
+    }).output();
+    const pid = text(died.stdout).trim();
+    assert.match(`${died.signal} ${pid}`, new RegExp(`^${signal} \\d+$`));
+    await until(() => !isRunning(pid) || isZombie(pid));
+  });
+}
