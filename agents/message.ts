@@ -33,7 +33,10 @@ export const PERFORMATIVES: readonly Performative[] = [
   "reject-proposal", "request", "request-when", "request-whenever", "subscribe",
 ];
 
-/** How to read a message's content. These are carried, and not interpreted. */
+/**
+ * How to read a message's content. These are carried, and not interpreted.
+ * @internal
+ */
 export interface ContentDescription {
   /** The language that it is in. */
   readonly language?: string;

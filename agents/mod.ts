@@ -6,12 +6,7 @@
  */
 
 export { Agent } from "./agent.ts";
-export type {
-  AclMessage,
-  ContentDescription,
-  Draft,
-  Performative,
-} from "./message.ts";
+export type { AclMessage, Draft, Performative } from "./message.ts";
 export type {
   Acl,
   AgentOptions,

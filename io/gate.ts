@@ -5,7 +5,10 @@ import { type Context, invalid } from "../actor/mod.ts";
 import { checkRequest, maxConnectionsOf } from "./check.ts";
 import { Owner } from "./owner.ts";
 
-/** What the servers of WebSockets and of server-sent events have in common. */
+/**
+ * What the servers of WebSockets and of server-sent events have in common.
+ * @internal
+ */
 export interface AcceptOptions {
   /** Other origins whose pages may connect, such as `"https://app.example"`, or `"any"`. None by default. */
   origins?: readonly string[] | "any";

@@ -34,7 +34,6 @@ export {
   lines,
   type LinesOptions,
 } from "./framing.ts";
-export type { AcceptOptions } from "./gate.ts";
 export {
   httpHandler,
   type HttpOptions,
@@ -59,16 +58,7 @@ export {
   type ListenTcpOptions,
 } from "./tcp.ts";
 export type { TcpTlsOptions } from "./tls.ts";
-export type {
-  Bound,
-  Connection,
-  ConnectionEvents,
-  ConnectionOptions,
-  Handler,
-  Handlers,
-  KeepAlive,
-  Peer,
-} from "./types.ts";
+export type { Bound, Connection, ConnectionEvents, Peer } from "./types.ts";
 export {
   bindUdp,
   type UdpEvents,
@@ -80,7 +70,6 @@ export {
   type AcceptWebSocketOptions,
   connectWebSocket,
   type ConnectWebSocketOptions,
-  type WebSocketOptions,
 } from "./web_socket.ts";
 export {
   listenWebSocket,

@@ -31,19 +31,26 @@ export interface ConnectionEvents<In, Out, Data = undefined> {
   closed?: (connection: Ref<Connection<Out>>, exit: Exit) => void;
 }
 
-/** An actor, on any node, that has some of the methods in `Events`. */
+/**
+ * An actor, on any node, that has some of the methods in `Events`.
+ * @internal
+ */
 export type Handler<Events> = Ref & { readonly tell: Events };
 
 /**
  * Who gets a bridge's events: one actor, the least busy of an array or of a
  * local pool, or whichever a function returns for each connection.
+ * @internal
  */
 export type Handlers<Events> =
   | Handler<Events>
   | readonly Handler<Events>[]
   | (() => Handler<Events>);
 
-/** What the options of every kind of connection have in common. */
+/**
+ * What the options of every kind of connection have in common.
+ * @internal
+ */
 export interface ConnectionOptions<In, Out, Data = undefined> {
   /** Who gets its events. A connection stays with the actor that it was given to. */
   handler: Handlers<NoInfer<ConnectionEvents<In, Out, Data>>>;
@@ -57,7 +64,10 @@ export interface ConnectionOptions<In, Out, Data = undefined> {
   idleTimeoutMs?: number;
 }
 
-/** A frame that shows the far end that a quiet connection is alive. */
+/**
+ * A frame that shows the far end that a quiet connection is alive.
+ * @internal
+ */
 export interface KeepAlive<T> {
   /** How long a silence is allowed. */
   everyMs: number;

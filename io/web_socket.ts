@@ -26,7 +26,10 @@ import {
 import { offers } from "./web_socket_listener.ts";
 import { PING_MS } from "./web_socket_wire.ts";
 
-/** What both ends of a WebSocket can set. Text arrives as a string, and binary as bytes. */
+/**
+ * What both ends of a WebSocket can set. Text arrives as a string, and binary as bytes.
+ * @internal
+ */
 export interface WebSocketOptions<Data = undefined>
   extends ConnectionOptions<string | Uint8Array, string | Uint8Array, Data> {
   /** The subprotocols that it speaks, best first. */
