@@ -1,12 +1,13 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { isDeepStrictEqual } from "node:util";
 import type { Namespaces } from "../../services/namespaces.ts";
-import type { Gauges } from "./protocol.ts";
+import { GAUGES, type Gauges } from "./protocol.ts";
 import type { Records } from "./records.ts";
 import { describeFault, type Fault, rounds, SURVIVORS } from "./schedule.ts";
 import { judgeWrites, type Verdict } from "./verdicts.ts";
 
 const PORT = 7946;
+const READINGS = 4;
 /** How long the cluster has, once no fault is left, for whatever the driver waits for. */
 const RECOVERY_MS = 60_000;
 
@@ -146,9 +147,23 @@ export class Driver {
   /** Reads the survivors' gauges. Always at this point of a round, so that samples compare. */
   async #sample(progress: number): Promise<string> {
     const lines = await Promise.all(SURVIVORS.map(async (name) => {
-      const gauges = await this.#hosts.ask(name, "gauges") as Gauges;
-      this.#records.samples.push({ name, progress, ...gauges });
-      return `${name} ${gauges.heapKb} KB, ${gauges.timers} timers, ${gauges.descriptors} fds`;
+      // The least of a few leaves out the messages that happen to be under way.
+      const readings: Gauges[] = [];
+      while (readings.length < READINGS) {
+        readings.push(await this.#hosts.ask(name, "gauges") as Gauges);
+        await sleep(130);
+      }
+      const [heapKb, timers, descriptors] = GAUGES.map((gauge) =>
+        Math.min(...readings.map((each) => each[gauge]))
+      );
+      this.#records.samples.push({
+        name,
+        progress,
+        heapKb,
+        timers,
+        descriptors,
+      });
+      return `${name} ${heapKb} KB, ${timers} timers, ${descriptors} fds`;
     }));
     return lines.join("; ");
   }

@@ -28,11 +28,9 @@ export type Report =
   | { readonly breach: string };
 
 /** What must level off. */
-export interface Gauges {
-  readonly heapKb: number;
-  readonly timers: number;
-  readonly descriptors: number;
-}
+export const GAUGES = ["heapKb", "timers", "descriptors"] as const;
+
+export type Gauges = Readonly<Record<typeof GAUGES[number], number>>;
 
 /** Begins the line of a report. */
 export const REPORT = "report ";

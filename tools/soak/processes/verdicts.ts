@@ -1,6 +1,6 @@
 // The soak's checks, as functions of what was recorded.
 
-import type { Gauges, Overdue, Write } from "./protocol.ts";
+import { GAUGES, type Gauges, type Overdue, type Write } from "./protocol.ts";
 
 /** What one check measured, and what it found wrong. */
 export interface Verdict {
@@ -92,7 +92,7 @@ export interface Sample extends Gauges {
   readonly progress: number;
 }
 
-/** How far a median may rise: above the noise between samples, and below a leak of one thing a fault. */
+/** How far a median may rise. That is above the noise between samples. */
 const ALLOWED: Gauges = { heapKb: 512, timers: 8, descriptors: 2 };
 const LEAST_SAMPLES = 3;
 
@@ -110,7 +110,7 @@ export function judgeGrowth(name: string, samples: readonly Sample[]): Verdict {
     };
   }
   const breaches: string[] = [];
-  const figures = (Object.keys(ALLOWED) as (keyof Gauges)[]).map((gauge) => {
+  const figures = GAUGES.map((gauge) => {
     const [middle, last] = thirds.map((third) =>
       median(third.map((sample) => sample[gauge]))
     );
