@@ -252,6 +252,23 @@ Deno.test("the page follows a live cluster in which a node dies", async (t) => {
     await page.setViewportSize({ width: 1280, height: 800 });
   });
 
+  await t.step(
+    "a view that waits for its node is not called live",
+    async () => {
+      const answer = Promise.withResolvers();
+      await page.route(
+        /api\/node/,
+        (route) => answer.promise.then(() => route.continue()),
+        { times: 1 },
+      );
+      await go("node?node=n2");
+      await see("#connection", "waiting");
+      await see(".view.stale", "Members");
+      answer.resolve();
+      await see(".view:not(.stale) h1", "n2");
+    },
+  );
+
   await t.step("a node that is killed shows as out of reach", async () => {
     await go("node?node=n3");
     await see("h1", "n3");

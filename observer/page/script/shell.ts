@@ -2,6 +2,8 @@
 
 export const SHELL: string = String.raw`
 const REFRESH_MS = 1000;
+/** How long an answer may take before the page says that it waits: to a step of the viewer's, and to a refresh. */
+const [STEP_MS, SLOW_MS] = [1000, 4000];
 const VIEWS = new Map([
   ["cluster", clusterView],
   ["node", nodeView],
@@ -19,6 +21,7 @@ let shown = {};
 /** Why the observer itself cannot be asked, and when it last could. */
 let trouble, heardAt;
 let paused = false;
+let waiting = false;
 let round = 0;
 let timer;
 
@@ -42,6 +45,10 @@ async function refresh(moved = false) {
   const began = performance.now();
   clearTimeout(timer);
   if (document.hidden) return;
+  timer = setTimeout(() => {
+    waiting = true;
+    render();
+  }, moved ? STEP_MS : SLOW_MS);
   try {
     // Even during a pause, so that the nodes go on keeping their samples and logs.
     const surveyed = moved && cluster && !trouble
@@ -57,6 +64,8 @@ async function refresh(moved = false) {
     if (own === round) trouble = error;
   }
   if (own !== round) return;
+  clearTimeout(timer);
+  waiting = false;
   // A node that is slow to answer is asked less often.
   const tookMs = performance.now() - began;
   timer = setTimeout(
@@ -112,6 +121,8 @@ function header() {
     ? "locked"
     : trouble
     ? "offline"
+    : waiting
+    ? "waiting"
     : paused
     ? "paused"
     : "live";
@@ -219,7 +230,7 @@ function render() {
   redraw(
     "main",
     data &&
-      h("div.view", { key, class: (trouble || error) && "stale" }, [
+      h("div.view", { key, class: (trouble || error || waiting) && "stale" }, [
         view.render(data, place, cluster),
       ]),
   );

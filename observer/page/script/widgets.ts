@@ -11,6 +11,7 @@ const TONES = {
     "stopping",
     "warn",
     "paused",
+    "waiting",
     "silent",
     "starting",
   ],
