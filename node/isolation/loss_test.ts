@@ -158,3 +158,20 @@ Deno.test("what an async turn has sent leaves before the next turn begins, which
     ref.kill()
   );
 });
+
+Deno.test("a subprocess that is killed from outside as it exits has its flight in doubt", async () => {
+  await using it = await setting();
+  const ref = await it.node.spawnIsolated(ACTORS, { in: "process" });
+  const pid = await run(ref, () => Deno.pid);
+  it.node.log.addSink({
+    write({ message }) {
+      if (message !== "exits") return;
+      // It has time to say that it ends, and waits for the host's answer.
+      Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 200);
+      Deno.kill(pid, "SIGKILL");
+    },
+  });
+  ref.tell.run("(me) => (me.ctx.log.info('exits'), Deno.exit(1))");
+  await until(() => it.logs.some(({ message }) => /^Crashed/.test(message)));
+  assert.match(doubts(it.logs).join(), /1 tell is in doubt/);
+});

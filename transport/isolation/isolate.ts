@@ -295,7 +295,14 @@ export class Isolate {
     for (const placement of this.#placements.values()) {
       inDoubt += placement.lose(error, board, heard);
     }
-    if (!finished) this.#warnOfLoss(inDoubt + (board?.inDoubt ?? 0), board);
+    if (finished) this.#warnOfLoss(inDoubt, false);
+    else if (board === undefined) {
+      const started = this.#voice !== "none yet";
+      this.#warnOfLoss(inDoubt, started && "that only it had");
+    } else {
+      const uncounted = board.children > 0 && "that waited for children in it";
+      this.#warnOfLoss(inDoubt + board.inDoubt, uncounted);
+    }
     this.#placements.clear();
     if (error === undefined) this.session.close(["killed", why], KILLED);
     else {
@@ -321,11 +328,8 @@ export class Isolate {
     return `The ${this.isolation.in} of ${[...paths].join(", ") || this.name}`;
   }
 
-  /** It has ended without giving up the tells that were in it. */
-  #warnOfLoss(inDoubt: number, board: Board | undefined): void {
-    const uncounted = board === undefined
-      ? this.#voice !== "none yet" && "that only it had"
-      : board.children > 0 && "that waited for children in it";
+  /** `uncounted` says which other tells may be lost. */
+  #warnOfLoss(inDoubt: number, uncounted: string | false): void {
     if (inDoubt === 0 && !uncounted) return;
     const tells = inDoubt === 1 ? "1 tell is" : `${inDoubt} tells are`;
     const more = uncounted ? `, besides any ${uncounted}` : "";
