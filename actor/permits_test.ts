@@ -85,7 +85,7 @@ bothWays(
     );
     owner.kill();
     await sim.advance(100);
-    assert.equal(there.applications.list()[0].state, "stopped");
+    assert.equal(there.applications.list()[0].status, "stopped");
     assert.throws(
       () => here.remote(there.name).spawn("clerk", { link: true }),
       /only an actor can "link"/,

@@ -45,4 +45,4 @@ applications.define("mail", {
 await applications.start("shop");
 console.log(await shop.roles.prices.ask.of("book"));
 await applications.start("mail").catch((error) => console.log(error.message));
-console.table(applications.list(), ["name", "state", "mode", "tags"]);
+console.table(applications.list(), ["name", "status", "mode", "tags"]);

@@ -44,7 +44,7 @@ node.cron.add("audit", {
 });
 
 await alerted.promise;
-console.table(node.cron.list(), ["name", "state", "runs", "failures"]);
+console.table(node.cron.list(), ["name", "status", "runs", "failures"]);
 
 // Berlin has no 02:30 on 28 March 2027, so that day's run is at 03:00.
 const timeZone = "Europe/Berlin";

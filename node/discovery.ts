@@ -20,7 +20,7 @@ export function startDiscovery(
   const { onChange } = applications;
   applications.onChange = () => {
     onChange?.();
-    discovery.announce(applications.find({ state: "running" }));
+    discovery.announce(applications.find({ status: "running" }));
   };
   return discovery;
 }

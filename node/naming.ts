@@ -28,7 +28,7 @@ export function startNaming(
   const registry = new Registry(system, view);
   const applications = new ApplicationDirectory(registry);
   local.onChange = () =>
-    applications.announce(local.find({ state: "running" }));
+    applications.announce(local.find({ status: "running" }));
   return {
     names: new NameTable(registry),
     groups: new GroupTable(registry),

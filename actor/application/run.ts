@@ -5,7 +5,7 @@ import { leave, stop } from "../lifecycle.ts";
 import type { System } from "../system.ts";
 import type { Definition } from "./definition.ts";
 import { ApplicationRoot, type RootListener } from "./root.ts";
-import type { ApplicationState } from "./types.ts";
+import type { ApplicationStatus } from "./types.ts";
 
 /** An application from one start to its end. */
 export class Run {
@@ -57,7 +57,7 @@ export class Run {
     return this.#started;
   }
 
-  get state(): ApplicationState {
+  get status(): ApplicationStatus {
     const { status, closing, ending } = this.cell;
     if (status === "dead") return "stopped";
     if (this.#dismissed || closing || ending) return "stopping";
@@ -80,7 +80,7 @@ export class Run {
   stop(timeoutMs?: number): Promise<void> {
     const { cell } = this;
     // An end that is under way already stays the application's own.
-    this.#dismissed ||= this.state !== "stopping";
+    this.#dismissed ||= this.status !== "stopping";
     this.#onChange();
     cell.system.scheduler.post(() => {
       stop(cell, { exit: SHUTDOWN, drain: true, final: true }, timeoutMs);

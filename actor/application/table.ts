@@ -25,7 +25,7 @@ import type {
   Applications,
 } from "./types.ts";
 
-const STATES = ["stopped", "starting", "running", "stopping"];
+const STATUSES = ["stopped", "starting", "running", "stopping"];
 
 /** The applications of one node. */
 export class ApplicationTable implements Applications {
@@ -109,7 +109,7 @@ export class ApplicationTable implements Applications {
     checkMs(action, "timeoutMs", options.timeoutMs);
     await this.#inTurn(async () => {
       const run = this.#runs.get(name);
-      if (run === undefined || run.state === "stopped") return;
+      if (run === undefined || run.status === "stopped") return;
       if (this.#nodeIsStopping) return await run.ended;
       const dependents = this.#dependentsOf(name);
       if (dependents !== "") {
@@ -125,25 +125,25 @@ export class ApplicationTable implements Applications {
   list(): ApplicationInfo[] {
     return Array.from(this.#definitions.values(), ({ application }) => {
       const run = this.#runs.get(application.name);
-      const state = run?.state ?? "stopped";
-      const ref = state === "stopped" ? undefined : run!.cell.ref;
-      return { ...application, state, ref, exit: run?.exit };
+      const status = run?.status ?? "stopped";
+      const ref = status === "stopped" ? undefined : run!.cell.ref;
+      return { ...application, status, ref, exit: run?.exit };
     });
   }
 
   find(query: ApplicationQuery): ApplicationInfo[] {
     const action = "find applications";
-    checkKeys(action, query, ["name", "tags", "role", "state"], "query");
-    const { name, tags = [], role, state } = query;
+    checkKeys(action, query, ["name", "tags", "role", "status"], "query");
+    const { name, tags = [], role, status } = query;
     for (const [key, value] of Object.entries({ name, role })) {
       if (value === undefined || typeof value === "string") continue;
       invalid(action, key, "a string", value);
     }
     checkStrings(action, "tags", tags);
-    checkChoice(action, "state", state, STATES);
+    checkChoice(action, "status", status, STATUSES);
     return this.list().filter((info) =>
       (name === undefined || info.name === name) &&
-      (state === undefined || info.state === state) &&
+      (status === undefined || info.status === status) &&
       (role === undefined || Object.hasOwn(info.roles, role)) &&
       tags.every((tag) => info.tags.includes(tag))
     ).sort((a, b) => b.weight - a.weight);
@@ -217,7 +217,7 @@ export class ApplicationTable implements Applications {
       .filter((cell) => !roots.has(cell));
     // Nothing depends on one that is starting, and it should start no more members.
     for (const run of this.#runs.values()) {
-      if (run.state === "starting") run.stop();
+      if (run.status === "starting") run.stop();
     }
     for (const cell of others) {
       const timeoutMs = cell.extras?.stopTimeoutMs ?? Infinity;
@@ -260,7 +260,7 @@ export class ApplicationTable implements Applications {
   }
 
   #isRunning(name: string): boolean {
-    return this.#runs.get(name)?.state === "running";
+    return this.#runs.get(name)?.status === "running";
   }
 
   /** Those that need it and have not stopped, for a message. */

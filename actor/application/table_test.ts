@@ -72,15 +72,15 @@ test("members start in order, stop in reverse, and can start again", async ({ si
   ];
   apps.define("shop", { members });
   for (let round = 0; round < 2; round++) {
-    const states = [info("shop").state];
+    const statuses = [info("shop").status];
     for (const verb of ["start", "stop"]) {
       const done = Promise.all([apps[verb]("shop"), apps[verb]("shop")]);
       await sim.advance(5);
-      states.push(info("shop").state);
+      statuses.push(info("shop").status);
       await done;
-      states.push(info("shop").state);
+      statuses.push(info("shop").status);
     }
-    assert.equal(states.join(), "stopped,starting,running,stopping,stopped");
+    assert.equal(statuses.join(), "stopped,starting,running,stopping,stopped");
     assert.equal(seen(), "+db +web -web -db");
     assert.equal(info("shop").exit.reason, "shutdown");
   }
@@ -103,7 +103,7 @@ test("a failed start rolls back members and the dependencies that it started, an
     cause: new Error("No disk"),
   });
   assert.equal(seen(), "+log +db +a +b -bad -b -a -db");
-  assert.equal(info("log").state, "running");
+  assert.equal(info("log").status, "running");
   assert.equal(await nodeStops(), false);
 });
 
@@ -157,7 +157,7 @@ test("a cycle or an unknown dependency is an error that names the path", async (
 });
 
 for (
-  const [mode, how, state, stops] of [
+  const [mode, how, status, stops] of [
     ["temporary", "finish", "running", false],
     ["temporary", "crash", "running", false],
     ["transient", "finish", "running", false],
@@ -166,7 +166,7 @@ for (
     ["permanent", "crash", "stopped", true],
   ]
 ) {
-  test(`a member's ${how} leaves a ${mode} application ${state}`, async ({ sim, node, apps, member, info, seen, nodeStops }) => {
+  test(`a member's ${how} leaves a ${mode} application ${status}`, async ({ sim, node, apps, member, info, seen, nodeStops }) => {
     apps.define("shop", {
       mode,
       members: [member("a"), member("b"), member("c")],
@@ -174,9 +174,9 @@ for (
     await apps.start("shop");
     node.lookup("/user/shop/b").tell[how]();
     assert.equal(await nodeStops(), stops);
-    assert.equal(info("shop").state, state);
-    assert.equal(seen(), `+a +b +c -b${state === "stopped" ? " -c -a" : ""}`);
-    if (state === "running") return;
+    assert.equal(info("shop").status, status);
+    assert.equal(seen(), `+a +b +c -b${status === "stopped" ? " -c -a" : ""}`);
+    if (status === "running") return;
     assert.equal(info("shop").exit.origin.ref.path, "/user/shop/b");
     assert.ok(
       sim.logs.some(({ message }) =>
@@ -192,7 +192,7 @@ test("an application ends with its last member, and its dependents run on with a
   await apps.start("shop");
   node.lookup("/user/db/db").tell.finish();
   await sim.advance(100);
-  assert.deepEqual([info("db").exit.reason, info("shop").state], [
+  assert.deepEqual([info("db").exit.reason, info("shop").status], [
     "normal",
     "running",
   ]);
@@ -208,7 +208,7 @@ test("a member that sets restart comes back, until the limit ends the applicatio
   });
   await apps.start("shop");
   for (let crashes = 0; crashes < 6; crashes++) {
-    assert.equal(info("shop").state, "running");
+    assert.equal(info("shop").status, "running");
     node.lookup("/user/shop/a").tell.crash();
     await sim.advance(100);
   }
@@ -267,9 +267,9 @@ test("a stuck member holds up neither stop past its deadline", async ({ sim, nod
     const before = sim.now;
     await stop({ timeoutMs: 300 });
     assert.equal(sim.now - before, 300);
-    assert.equal(info("shop").state, "stopped");
+    assert.equal(info("shop").status, "stopped");
   }
-  assert.equal(info("db").state, "stopped");
+  assert.equal(info("db").status, "stopped");
 });
 
 test("a permanent failure during the node's stop does not shorten its deadline", async ({ node, apps, Part, define, seen }) => {
@@ -308,7 +308,7 @@ test("a role's ref holds through a stop and a start", async ({ apps, member }) =
   }
 });
 
-test("find matches name, tags, role and state, heaviest first", async ({ apps, member }) => {
+test("find matches name, tags, role and status, heaviest first", async ({ apps, member }) => {
   const db = member("db");
   apps.define("a", { members: [], tags: ["eu"] });
   apps.define("b", {
@@ -324,7 +324,7 @@ test("find matches name, tags, role and state, heaviest first", async ({ apps, m
   assert.deepEqual(
     [{}, { tags: ["eu"] }, { tags: ["eu", "blue"] }, { role: "db" }, {
       role: "toString",
-    }, { state: "running" }].map(found),
+    }, { status: "running" }].map(found),
     ["bac", "ba", "b", "b", "", "c"],
   );
 });
@@ -411,6 +411,6 @@ test("killing an application that is starting calls the start off, and spares th
   await sim.advance(100);
   info("shop").ref.kill();
   await failed;
-  assert.equal(info("db").state, "stopped");
+  assert.equal(info("db").status, "stopped");
   await apps.start("db");
 });

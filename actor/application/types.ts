@@ -50,7 +50,7 @@ export interface Applications {
 export type ApplicationMode = "temporary" | "transient" | "permanent";
 
 /** Where an application is. */
-export type ApplicationState = "stopped" | "starting" | "running" | "stopping";
+export type ApplicationStatus = "stopped" | "starting" | "running" | "stopping";
 
 /** Options for {@linkcode Applications.define}. */
 export interface ApplicationOptions<
@@ -95,7 +95,7 @@ export interface Application<Roles = Record<string, ChildSpec>> {
 /** An application at one moment. */
 export interface ApplicationInfo extends Application {
   /** Where it is. */
-  readonly state: ApplicationState;
+  readonly status: ApplicationStatus;
   /** The parent of its members, unless it is stopped. Watch it to hear of its end. */
   readonly ref: Ref | undefined;
   /** How it ended, if it has run and is stopped. */
@@ -110,6 +110,6 @@ export interface ApplicationQuery {
   tags?: readonly string[];
   /** It has a role of this name. */
   role?: string;
-  /** It is in this state. */
-  state?: ApplicationState;
+  /** It has this status. */
+  status?: ApplicationStatus;
 }

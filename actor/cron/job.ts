@@ -83,7 +83,7 @@ export class Job {
       name: this.name,
       pattern: this.schedule.pattern,
       timeZone: this.schedule.timeZone,
-      state: this.#paused ? "paused" : nextAt ? "active" : "finished",
+      status: this.#paused ? "paused" : nextAt ? "active" : "finished",
       running: this.#running,
       nextAt,
       lastAt: toDate(this.#lastAt),

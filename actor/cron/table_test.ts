@@ -48,7 +48,7 @@ test("a job runs at each of its times in UTC, and never early", async ({ sim, du
     name: "job",
     pattern: "*/20 * * * *",
     timeZone: "UTC",
-    state: "active",
+    status: "active",
     running: false,
     nextAt: new Date("2030-01-01T01:20Z"),
     lastAt: new Date("2030-01-01T01:00Z"),
@@ -85,7 +85,7 @@ test("a wait past 24.8 days ends on time, and a job with no time left is finishe
   await sim.advance(26.5 * DAY - 1 - sim.now);
   assert.deepEqual(due, []);
   await sim.advance(1);
-  assert.deepEqual([due, job().state], [["12:00"], "finished"]);
+  assert.deepEqual([due, job().status], [["12:00"], "finished"]);
 });
 
 for (
@@ -153,7 +153,7 @@ test("what falls due in a pause is not run, and resuming twice doubles nothing",
   add("* * * * *");
   node.cron.pause("job");
   await sim.advance(2.5 * MINUTE);
-  assert.deepEqual([job().state, job().nextAt], ["paused", undefined]);
+  assert.deepEqual([job().status, job().nextAt], ["paused", undefined]);
   node.cron.resume("job");
   node.cron.resume("job");
   await sim.advance(MINUTE);

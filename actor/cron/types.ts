@@ -106,7 +106,7 @@ export interface CronJob extends Readonly<Required<CronSchedule>> {
   /** Its name, unique on its node. */
   readonly name: string;
   /** It is `"finished"` once a pattern with a year has no time left. */
-  readonly state: "active" | "paused" | "finished";
+  readonly status: "active" | "paused" | "finished";
   /** Whether a run is under way. */
   readonly running: boolean;
   /** When the next run is due, if it is active. */

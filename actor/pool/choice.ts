@@ -4,17 +4,17 @@ import { hashString } from "../hash.ts";
 import type { Member } from "./member.ts";
 
 /** Lower is better. */
-function rankOf({ state }: Member): number {
-  return state === "ready"
+function rankOf({ status }: Member): number {
+  return status === "ready"
     ? 0
-    : state === "starting"
+    : status === "starting"
     ? 1
-    : state === "full"
+    : status === "full"
     ? 2
     : 3;
 }
 
-/** The index of the first member, going round from `start`, that is in the best state. */
+/** The index of the first member, going round from `start`, that has the best status. */
 export function firstFit(members: readonly Member[], start: number): number {
   let best = 0, bestRank = Infinity;
   for (let step = 0; step < members.length && bestRank > 0; step++) {
@@ -27,7 +27,7 @@ export function firstFit(members: readonly Member[], start: number): number {
   return best;
 }
 
-/** As {@linkcode firstFit}, but the lowest load wins among those in the best state. */
+/** As {@linkcode firstFit}, but the lowest load wins among those with the best status. */
 export function leastLoaded(members: readonly Member[], start: number): number {
   let best = 0, bestRank = Infinity, bestLoad = Infinity;
   for (let step = 0; step < members.length; step++) {

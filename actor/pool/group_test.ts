@@ -126,13 +126,13 @@ Deno.test("a group skips an unreachable member, and takes it back", () =>
       return here.remote(there.name).lookup("/user/x").ask.self();
     });
     const group = here.group(refs);
-    const state = () => group.stats().members[0].state;
+    const status = () => group.stats().members[0].status;
     const answers = async () => (await times(2, () => group.ask.who())).sort();
     sim.partition(["n1", "n3"], ["n2"]);
-    await sim.until(() => state() === "unreachable");
+    await sim.until(() => status() === "unreachable");
     assert.deepEqual(await answers(), ["n3", "n3"]);
     sim.heal();
-    await sim.until(() => state() === "ready", { timeoutMs: 120_000 });
+    await sim.until(() => status() === "ready", { timeoutMs: 120_000 });
     assert.deepEqual(await answers(), ["n2", "n3"]);
     await sim.restart("n2");
     await sim.until(() => group.stats().size === 1, { timeoutMs: 120_000 });
@@ -145,12 +145,12 @@ bothWays(
       there.spawn(Named, { name: "x", args: [sim, label] });
     const first = spawn("old");
     const group = here.group([here.remote(there.name).lookup("/user/x")]);
-    const state = () => group.stats().members[0].state;
+    const status = () => group.stats().members[0].status;
     await first.stop();
-    await sim.until(() => state() === "unreachable");
+    await sim.until(() => status() === "unreachable");
     await assert.rejects(group.ask.who(), { code: "no-actor" });
     spawn("new");
-    await sim.until(() => state() === "ready");
+    await sim.until(() => status() === "ready");
     assert.equal(await group.ask.who(), "new");
   },
 );

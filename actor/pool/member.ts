@@ -25,7 +25,7 @@ export class Member {
     this.seed = hashString(identity);
   }
 
-  get state(): MemberStats["state"] {
+  get status(): MemberStats["status"] {
     const { cell } = this;
     if (!this.reachable) return "unreachable";
     if (cell === undefined) return "ready";
@@ -43,8 +43,8 @@ export class Member {
   }
 
   stats(): MemberStats {
-    const { target: { ref }, state, load, routed, cell } = this;
+    const { target: { ref }, status, load, routed, cell } = this;
     const restarts = cell && (cell.extras?.restarts ?? 0);
-    return { ref, state, load, routed, restarts };
+    return { ref, status, load, routed, restarts };
   }
 }

@@ -93,7 +93,7 @@ export class Router extends Relay {
     if (routing === "broadcast") return this.#broadcast(envelope);
     if (routing === "consistent-hash") return this.#routeByKey(envelope);
     const member = this.#choose(this.members);
-    if (!overflow && member.state === "full") {
+    if (!overflow && member.status === "full") {
       const why =
         "every member that it can reach is full. Slow down, add members, or raise mailbox.capacity";
       return this.#refuse(envelope, "mailbox-full", why);
@@ -157,7 +157,7 @@ export class Router extends Relay {
     const moveOn = (error: unknown): void => {
       if (reply.settled) return;
       const rest = untried.filter((other) =>
-        other !== member && other.reachable && other.state !== "full"
+        other !== member && other.reachable && other.status !== "full"
       );
       if (rest.length === 0) fail(error);
       else this.#pass(envelope, this.#choose(rest), rest);

@@ -61,7 +61,7 @@ export interface MemberStats {
   /** The member. */
   readonly ref: Ref;
   /** Whether it can take a message. `"starting"` includes the pause before a restart. */
-  readonly state: "ready" | "starting" | "full" | "stopping" | "unreachable";
+  readonly status: "ready" | "starting" | "full" | "stopping" | "unreachable";
   /** Its queued and running messages. On another node: its unanswered calls through this group. */
   readonly load: number;
   /** How many messages it was given. */

@@ -23,7 +23,7 @@ export function summarise(subject: Subject, vigil: Vigil, veil: Veil): object {
       .map(({ name, leader }) => ({ name, leader })),
     entities: some(subject.placement.hosted()),
     applications: some(subject.applications.list())
-      .map(({ name, state, mode }) => ({ name, state, mode })),
+      .map(({ name, status, mode }) => ({ name, status, mode })),
     cron: some(system.cron.list()).map((
       { lastFailure, nextAt, lastAt, ...job },
     ) => ({

@@ -104,7 +104,7 @@ export class Probe {
     // Without `expectedSize`, each side of a partition carries on.
     const counts = (options.expectedSize ?? 1) > 1;
     if (counts && membership.partition.state !== "majority") return "no-quorum";
-    return applications.find({ state: "starting" }).length > 0
+    return applications.find({ status: "starting" }).length > 0
       ? "starting"
       : undefined;
   }

@@ -77,7 +77,7 @@ Deno.test("a summary has the leader, entities, applications and jobs, and replic
     assert.deepEqual(summary.entities, [{ space: "entities/cart", active: 1 }]);
     assert.deepEqual(summary.applications, [{
       name: "shop",
-      state: "running",
+      status: "running",
       mode: "temporary",
     }]);
     assert.match(summary.cron[0].lastFailure, /No broom/);

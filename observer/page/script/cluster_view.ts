@@ -143,12 +143,12 @@ function applicationsTable(members) {
     [
       ["Application", ({ name }) => name],
       [
-        "State",
+        "Status",
         ({ all }) =>
-          [...Map.groupBy(all, ({ state }) => state)].map(([state, on]) =>
+          [...Map.groupBy(all, ({ status }) => status)].map(([status, on]) =>
             h(
               "div",
-              badge(state),
+              badge(status),
               " on ",
               on.map(({ node }, i) => [i > 0 && ", ", nodeLink(node)]),
             )
@@ -172,7 +172,7 @@ function cronTable(members) {
         "nowrap",
       ],
       ["Node", (job) => nodeLink(job.node)],
-      ["State", (job) => badge(job.running ? "running" : job.state)],
+      ["Status", (job) => badge(job.running ? "running" : job.status)],
       ["Next", (job) => moment(job.nextAt)],
       ["Runs", (job) => count(job.runs), "number"],
       [
