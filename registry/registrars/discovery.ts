@@ -57,7 +57,7 @@ export class NodeDiscovery implements Discovery {
     this.#view = view;
     this.#registrar = registrar;
     this.#startedAt = system.timers.wallTime();
-    this.#roll = new Roll(system);
+    this.#roll = new Roll(system, view);
     this.#joiner = new Joiner(system, view, this.#roll);
     this.#attendance = new Attendance({
       system,
@@ -76,6 +76,7 @@ export class NodeDiscovery implements Discovery {
     });
     view.subscribe(({ type, member: { name } }) => {
       if (name === system.name) return this.announce(this.#running);
+      this.#emit(this.#roll.review(name));
       if (type !== "left" && type !== "failed") return;
       this.#joiner.review();
       for (const key of this.#missing.keys()) {

@@ -159,6 +159,25 @@ test("of two boots with one name the later counts, whichever ends first", async 
   ]);
 });
 
+test("a namesake displaces no member, and counts once that has failed", async ({ sim, registrar, start }) => {
+  const a = await start("a");
+  const { client } = registrar;
+  await start("b");
+  const { registration } = registrar.client;
+  const applications = [{ name: "shop", tags: [], weight: 1, roles: {} }];
+  client.registered({ ...registration, applications });
+  await a.cluster.whenSize(2);
+  const events = [];
+  a.discovery.subscribe(({ type }) => events.push(type));
+  client.registered(entry("b", { startedAt: registration.startedAt + 1 }));
+  assert.deepEqual(events, []);
+  assert.equal(a.discovery.routes("shop")[0].address, registration.address);
+  sim.crash("b");
+  await sim.advance(30_000);
+  assert.deepEqual(events, ["application-stopped", "left", "joined"]);
+  assert.deepEqual(a.discovery.nodes(), [{ name: "b", address: "10.9.9.9:1" }]);
+});
+
 test("an unfit registration is logged and skipped, and their number is bounded", async ({ registrar, start, logged }) => {
   const node = await start("a");
   const shop = { name: "shop", tags: [], weight: 1, roles: {} };

@@ -1,4 +1,5 @@
 import type { System } from "../../actor/mod.ts";
+import type { ClusterView } from "../../cluster/mod.ts";
 import { compareText } from "../names/index.ts";
 import type { Registration } from "./registrar.ts";
 import { keyOf, MAX_REGISTRATIONS } from "./registration.ts";
@@ -11,12 +12,17 @@ import type {
 /** The registrations that a node knows of. Each change gives its events. */
 export class Roll {
   readonly #system: Pick<System, "locate">;
-  /** By name, latest first: a node that crashed stays listed for a while beside its successor. */
+  readonly #view: ClusterView;
+  /**
+   * By name. The member's boot is first, since a namesake registers before it
+   * is refused; and else the latest, since a node that crashed stays listed.
+   */
   readonly #byName = new Map<string, Registration[]>();
   #size = 0;
 
-  constructor(system: Pick<System, "locate">) {
+  constructor(system: Pick<System, "locate">, view: ClusterView) {
     this.#system = system;
+    this.#view = view;
   }
 
   all(): Registration[] {
@@ -24,14 +30,14 @@ export class Roll {
   }
 
   nodes(): RegisteredNode[] {
-    return [...this.#byName.values()].map(([latest]) => nodeOf(latest))
+    return [...this.#byName.values()].map(([first]) => nodeOf(first))
       .sort((a, b) => compareText(a.name, b.name));
   }
 
   routes(application: string): ApplicationRoute[] {
     return [...this.#byName.values()]
-      .flatMap(([latest]) =>
-        this.#routesOf(latest, ({ name }) => name === application)
+      .flatMap(([first]) =>
+        this.#routesOf(first, ({ name }) => name === application)
       )
       .sort((a, b) => b.weight - a.weight || compareText(a.node, b.node));
   }
@@ -50,13 +56,20 @@ export class Roll {
     return this.#set(name, this.#others(name, boot));
   }
 
+  /** Notes that the member of that name has come or gone. */
+  review(name: string): DiscoveryEvent[] {
+    return this.#set(name, [...this.#byName.get(name) ?? []]);
+  }
+
   #others(name: string, boot: string): Registration[] {
     return this.#byName.get(name)?.filter((each) => each.boot !== boot) ?? [];
   }
 
   #set(name: string, boots: Registration[]): DiscoveryEvent[] {
     const old = this.#byName.get(name) ?? [];
+    const member = this.#view.locate(name)?.boot;
     boots.sort((a, b) =>
+      Number(b.boot === member) - Number(a.boot === member) ||
       b.startedAt - a.startedAt || compareText(keyOf(a), keyOf(b))
     );
     this.#size += boots.length - old.length;
