@@ -243,7 +243,8 @@ Deno.test("each message to an isolated actor counts in its rate", async () => {
   roll();
   for (let i = 0; i < 999; i++) worker.tell.keep(i);
   await worker.ask.keep(0);
-  await node.inspect(worker);
+  // A batch is counted after its replies, and before the next begins.
+  await worker.ask.keep(0);
   roll();
   const seconds = (performance.now() - began) / 1_000;
   const { rate } = await ask(node, "actor", { path: "/user/w" });
