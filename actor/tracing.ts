@@ -38,12 +38,23 @@ export class Turn {
   /** About when it began, by a look at the clock that was taken anyway. */
   since: number;
 
-  constructor(readonly life: Life, readonly envelope: Envelope) {
+  constructor(readonly life: Life, public envelope: Envelope) {
     this.since = life.cell.system.scheduler.lastLook;
   }
 
   get open(): boolean {
     return this.life.cell.turn === this;
+  }
+
+  /**
+   * It has closed, and keeps only what code that outlives it can ask for. Deno holds
+   * async contexts in a WeakMap, so the collector copies all that a dead one leads to.
+   */
+  retire(): void {
+    const { reply } = this.envelope;
+    this.calls = null;
+    this.envelope = this.envelope.copy(reply?.settled ? null : reply);
+    this.envelope.args = [];
   }
 }
 

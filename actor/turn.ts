@@ -163,7 +163,9 @@ function awaitTurn(
     if (cell.envelope !== envelope) return;
     if (cell.status === "busy") cell.status = "ready";
     cell.system.meter?.settle(cell);
+    const turn = cell.turn!;
     closeTurn(cell, envelope, threw, outcome, done);
+    turn.retire();
     if (cell.mailbox.size > 0 || cell.closing !== null) cell.wake();
   };
   Promise.resolve(promise).then(
