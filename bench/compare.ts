@@ -9,8 +9,8 @@ const MAX_IDLE_BYTES = 400;
 /** Each workload's size, and the least ratio to Erlang that it aims for. */
 export const WORKLOADS: Record<string, [size: number, target?: number]> = {
   tell: [2_000_000, 1],
-  ping_pong: [2_000_000, 6],
-  ring: [2_000_000, 6],
+  ping_pong: [6_000_000, 6],
+  ring: [6_000_000, 6],
   ask: [500_000, 4],
   skynet: [1_111_111, 3],
   idle: [200_000],
