@@ -64,13 +64,10 @@ export type {
   Codec,
   Compression,
   Compressor,
-  Connection,
   GatewayOptions,
   IsolationOptions,
   LinkOptions,
   Listen,
-  Listener,
-  ListenerHandlers,
   ListenOptions,
   Permissions,
   PlainFormat,
@@ -80,7 +77,6 @@ export type {
   Routes,
   Secret,
   SecurityOptions,
-  Transport,
 } from "./transport/mod.ts";
 export { plainCodec } from "./transport/mod.ts";
 export { DurableActor } from "./registry/mod.ts";
@@ -92,9 +88,5 @@ export type {
   DiscoveryEvent,
   MigrateOptions,
   RegisteredNode,
-  Registrar,
-  RegistrarClient,
-  RegistrarSession,
-  Registration,
   RestoreOptions,
 } from "./registry/mod.ts";

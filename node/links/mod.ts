@@ -4,6 +4,12 @@
  * @module
  */
 
+export type {
+  Connection,
+  Listener,
+  ListenerHandlers,
+  Transport,
+} from "../../transport/mod.ts";
 export type { Certificates, SecureTransport } from "./certificates.ts";
 export { quic, type QuicOptions } from "./quic.ts";
 export { selfSigned } from "./self_signed.ts";

@@ -3,15 +3,6 @@
  *
  * @module
  */
-export type {
-  ConsoleLike,
-  LogFields,
-  Logger,
-  LogLevel,
-  LogRecord,
-  LogSink,
-  LogThreshold,
-} from "../../actor/mod.ts";
 export { actorSink, type LogRecipient } from "./actor_sink.ts";
 export { consoleSink, type ConsoleSinkOptions } from "./console_sink.ts";
 export { fileSink, type FileSinkOptions } from "./file_sink.ts";

@@ -14,6 +14,12 @@
  */
 
 export type {
+  Registrar,
+  RegistrarClient,
+  RegistrarSession,
+  Registration,
+} from "../../registry/mod.ts";
+export type {
   EtcdRegistrarOptions,
   SameHostRegistrarOptions,
 } from "../../registry/registrars/mod.ts";
