@@ -244,7 +244,7 @@ for (const [signal, trap] of [["SIGKILL", ":"], ["SIGTERM", "trap '' TERM"]]) {
       import { lines, runProgram } from "@troupe/actors/io";
       (await startNode()).spawn(class extends Actor {
         onStart() {
-          const args = ["-c", "${trap}; echo $$; exec sleep 45"];
+          const args = ["-c", "${trap}; echo $$; exec sleep 900"];
           runProgram(this.ctx, "sh", { handler: this.ctx.self, framing: lines(), args });
         }
         stdout(_, pid) { console.log(pid); Deno.kill(Deno.pid, "${signal}"); }
@@ -255,6 +255,9 @@ for (const [signal, trap] of [["SIGKILL", ":"], ["SIGTERM", "trap '' TERM"]]) {
     }).output();
     const pid = text(died.stdout).trim();
     assert.match(`${died.signal} ${pid}`, new RegExp(`^${signal} \\d+$`));
-    await until(() => !isRunning(pid) || isZombie(pid));
+    await until(() => !isRunning(pid) || isZombie(pid)).catch((error) => {
+      Deno.kill(Number(pid), "SIGKILL");
+      throw error;
+    });
   });
 }
