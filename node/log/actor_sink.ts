@@ -37,7 +37,7 @@ export function actorSink(
         `Pass the Ref of an actor that has a method "log(record)"`,
     );
   }
-  const selected = selection(options);
+  const selected = selection("make an actor sink", options);
   const id = actorId(deliver.node, deliver.path);
   let open = true;
   recipients.set(id, (recipients.get(id) ?? 0) + 1);

@@ -1,4 +1,5 @@
 import {
+  checkChoice,
   escapeControls,
   logLine,
   readProperty,
@@ -23,9 +24,12 @@ export interface ConsoleSinkOptions extends SinkOptions {
  * standard error, with errors indented beneath. It needs no permission.
  */
 export function consoleSink(options: ConsoleSinkOptions = {}): LogSink {
+  const action = "make a console sink";
+  const selected = selection(action, options, ["colors"]);
+  checkChoice(action, "colors", options.colors, [true, false]);
   const { colors = !Deno.noColor && Deno.stderr.isTerminal() } = options;
   return {
-    ...selection(options),
+    ...selected,
     // A lone argument is never taken as a format.
     write: (record) => console.error(format(record, colors)),
   };

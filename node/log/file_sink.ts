@@ -1,12 +1,13 @@
 import { Buffer } from "node:buffer";
 import { fileURLToPath } from "node:url";
-import { show, toText } from "../../actor/mod.ts";
+import { checkChoice, show, toText } from "../../actor/mod.ts";
 import type { LogRecord, LogSink } from "../../actor/mod.ts";
 import { Archive } from "./archive.ts";
 import { jsonLine } from "./json_sink.ts";
 import { LiveFile } from "./live_file.ts";
 import { selection, type SinkOptions } from "./sink_options.ts";
 
+const ACTION = "make a file sink";
 const MIB = 1024 * 1024;
 
 /** Options for {@linkcode fileSink}. */
@@ -50,7 +51,15 @@ export function fileSink(
       }: it is not a path. Pass a file's path or URL`,
     );
   }
-  const selected = selection(options);
+  const selected = selection(ACTION, options, [
+    "rotateBytes",
+    "rotateMs",
+    "gzip",
+    "keepFiles",
+    "keepMs",
+    "bufferBytes",
+  ]);
+  checkChoice(ACTION, "gzip", options.gzip, [true, false]);
   const writer = new FileWriter(path, {
     rotateBytes: limit(options, "rotateBytes", 10 * MIB),
     rotateMs: limit(options, "rotateMs", Infinity),
@@ -77,7 +86,7 @@ function limit(
     return value;
   }
   throw new TypeError(
-    `Cannot make a file sink: "${name}" is ${show(value)}. ` +
+    `Cannot ${ACTION}: "${name}" is ${show(value)}. ` +
       `Pass a whole number, ${least} or more`,
   );
 }

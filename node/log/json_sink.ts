@@ -15,6 +15,7 @@ export interface JsonSinkOptions extends SinkOptions {
 
 /** A sink that writes each record as one line of JSON, whatever its fields hold. */
 export function jsonSink(options: JsonSinkOptions = {}): LogSink {
+  const selected = selection("make a JSON sink", options, ["write"]);
   const { write = (line: string) => console.log(line.slice(0, -1)) } = options;
   if (typeof write !== "function") {
     throw new TypeError(
@@ -23,7 +24,7 @@ export function jsonSink(options: JsonSinkOptions = {}): LogSink {
     );
   }
   return {
-    ...selection(options),
+    ...selected,
     write: (record) => write(jsonLine(record)) as void | Promise<void>,
   };
 }

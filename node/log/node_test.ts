@@ -2,7 +2,7 @@
 
 import assert from "node:assert/strict";
 import { Actor } from "@troupe/actors";
-import { actorSink } from "@troupe/actors/log";
+import { actorSink, consoleSink, fileSink, jsonSink } from "@troupe/actors/log";
 import { simulate } from "@troupe/actors/testing";
 
 class Talker extends Actor {
@@ -70,4 +70,18 @@ Deno.test("an actor that is a sink can log, crash and die without a loop", () =>
     await sim.advance(1_000);
     assert.deepEqual(messages(heard), ["first"]);
     assert.ok(sim.logs.length < 10);
+  }));
+
+Deno.test("every sink refuses a misspelt option, and a flag that is no boolean", () =>
+  simulate({}, async (sim) => {
+    const ref = (await sim.start()).spawn(Talker);
+    // The folder is missing, so a sink that opened its file first would say that.
+    const file = (options) => fileSink("no/such/app.log", options);
+    const actor = (options) => actorSink(ref, options);
+    for (const sink of [consoleSink, jsonSink, file, actor]) {
+      assert.throws(() => sink({ levels: "warn" }), /no option "levels"/);
+      assert.throws(() => sink("warn"), /"options" must be an object/);
+    }
+    assert.throws(() => consoleSink({ colors: "no" }), /"colors" must be/);
+    assert.throws(() => file({ gzip: "no" }), /"gzip" must be/);
   }));

@@ -1,4 +1,4 @@
-import { checkSinkOptions } from "../../actor/mod.ts";
+import { checkKeys, checkSinkOptions } from "../../actor/mod.ts";
 import type { LogRecord, LogThreshold } from "../../actor/mod.ts";
 
 /** Options that every sink takes. They narrow what the logger's own level lets through. */
@@ -9,8 +9,14 @@ export interface SinkOptions {
   filter?: (record: LogRecord) => boolean;
 }
 
-/** The checked `level` and `filter` of `options`, to spread into a sink. */
-export function selection({ level, filter }: SinkOptions): SinkOptions {
+/** The checked `level` and `filter` of `options`, to spread into a sink. `own` are the sink's other options. */
+export function selection(
+  action: string,
+  options: SinkOptions,
+  own: readonly string[] = [],
+): SinkOptions {
+  checkKeys(action, options, ["level", "filter", ...own]);
+  const { level, filter } = options;
   checkSinkOptions({ level, filter });
   return { level, filter };
 }
