@@ -107,7 +107,7 @@ export abstract class ClusterView {
 
   /** Resolves once there are at least `size` members. Rejects if this node leaves first. */
   whenSize(size: number, options?: { signal?: AbortSignal }): Promise<void> {
-    return this.#directory.whenSize(size, options?.signal);
+    return this.#directory.whenSize(size, options);
   }
 
   /** Calls `write` if this node is in the majority, and otherwise refuses or holds it. */

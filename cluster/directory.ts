@@ -1,4 +1,10 @@
-import type { Cancel, ClusterEvent, Logger, Member } from "../actor/mod.ts";
+import {
+  type Cancel,
+  checkKeys,
+  type ClusterEvent,
+  type Logger,
+  type Member,
+} from "../actor/mod.ts";
 import type { LiveClaim } from "./claim.ts";
 import { Listeners } from "./listeners.ts";
 import { decodeProfile } from "./profile.ts";
@@ -60,7 +66,12 @@ export class Directory {
     return this.#listeners.add(listener);
   }
 
-  async whenSize(size: number, signal?: AbortSignal): Promise<void> {
+  async whenSize(
+    size: number,
+    options: { signal?: AbortSignal } = {},
+  ): Promise<void> {
+    checkKeys("wait for members", options, ["signal"]);
+    const { signal } = options;
     if (!Number.isInteger(size) || size < 0) {
       throw new RangeError(
         `Cannot wait for ${size} members: that is not a count. Pass a whole number`,

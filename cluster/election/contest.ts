@@ -79,8 +79,8 @@ export class Contest implements Election {
     return this.#system.timers.now();
   }
 
-  whenLeader({ signal }: { signal?: AbortSignal } = {}): Promise<Leader> {
-    return this.#herald.whenLeader(signal);
+  whenLeader(options?: { signal?: AbortSignal }): Promise<Leader> {
+    return this.#herald.whenLeader(options);
   }
 
   until<T>(

@@ -215,3 +215,11 @@ test("a run that falls due between two leaders is made by the next, and one with
   assert.equal(runs.length, 5);
   assert.equal(sim.nodes[0].cron.list()[0].lastFailure.reason, "missed");
 });
+
+test("a wait for members or a leader refuses an option that it would ignore", async (sim) => {
+  const { cluster } = await sim.start({ name: "n1" });
+  const election = cluster.election("boss", { voters: ["n1"] });
+  const refusal = /no option "timeoutMs". Use one of: signal/;
+  await assert.rejects(cluster.whenSize(1, { timeoutMs: 5 }), refusal);
+  await assert.rejects(election.whenLeader({ timeoutMs: 5 }), refusal);
+});

@@ -1,5 +1,6 @@
 import {
   ActorError,
+  checkKeys,
   type ElectionOptions,
   type Leader,
   type System,
@@ -35,7 +36,9 @@ export class Herald {
     this.#callbacks = callbacks;
   }
 
-  async whenLeader(signal: AbortSignal | undefined): Promise<Leader> {
+  async whenLeader(options: { signal?: AbortSignal } = {}): Promise<Leader> {
+    checkKeys("wait for a leader", options, ["signal"]);
+    const { signal } = options;
     const leader = await this.until(this.#standing.leader, Infinity, signal);
     signal?.throwIfAborted();
     if (leader !== undefined) return leader;

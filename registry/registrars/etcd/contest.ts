@@ -80,8 +80,8 @@ export class EtcdContest implements Candidacy {
     return this.#candidate.mark;
   }
 
-  whenLeader({ signal }: { signal?: AbortSignal } = {}): Promise<Leader> {
-    return this.#herald.whenLeader(signal);
+  whenLeader(options?: { signal?: AbortSignal }): Promise<Leader> {
+    return this.#herald.whenLeader(options);
   }
 
   until<T>(
