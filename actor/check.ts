@@ -1,7 +1,5 @@
 // Checks of what callers pass in. `action` completes "Cannot …".
 
-import { describe } from "./errors.ts";
-
 /** Throws the error for an argument that is not `expected`. */
 export function invalid(
   action: string,
@@ -18,7 +16,7 @@ export function invalid(
 export function show(value: unknown): string {
   if (typeof value === "string") return JSON.stringify(value.slice(0, 80));
   if (typeof value === "function") return "a function";
-  if (typeof value !== "object" || value === null) return describe(value);
+  if (typeof value !== "object" || value === null) return String(value);
   return Array.isArray(value) ? "an array" : "an object";
 }
 

@@ -1,3 +1,5 @@
+import { checkKeys } from "./check.ts";
+
 /** Why a message failed. The set is open: later releases add codes. */
 export type ErrorCode =
   | "no-actor"
@@ -61,6 +63,7 @@ export class Refusal<Data = unknown> extends Error {
     message: string,
     options: { code?: string; data?: Data; cause?: unknown } = {},
   ) {
+    checkKeys("make a refusal", options, ["code", "data", "cause"]);
     super(message, causeOf(options));
     this.code = options.code ?? "refused";
     this.data = options.data;

@@ -218,3 +218,8 @@ Deno.test("bad arguments to spawn, lookup and with name the cause", () =>
     assert.throws(() => ref.with({ timeoutMs: -1 }), /timeoutMs/);
     assert.throws(() => new Worker().ctx, /node\.spawn/);
   }));
+
+Deno.test("a refusal takes no option that its asker would never get", () => {
+  assert.throws(() => new Refusal("No", { status: 404 }), /no option "status"/);
+  assert.throws(() => new Refusal("No", "sold-out"), /must be an object/);
+});

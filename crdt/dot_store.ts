@@ -53,6 +53,12 @@ export class DotStore {
         `${action}: its options are invalid. Pass an object whose "now" and "warn", if any, are functions`,
       );
     }
+    for (const key in options) {
+      if (["now", "warn", "refs"].includes(key)) continue;
+      throw new TypeError(
+        `${action}: there is no option "${key}". Use one of: now, warn, refs`,
+      );
+    }
     this.#shape = shape;
     this.#id = this.#givenId = id;
     this.options = options;

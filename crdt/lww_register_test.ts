@@ -49,3 +49,10 @@ Deno.test("a register with no clock can be merged and read, and says why not wri
   assert.throws(() => reader.set(2), /now: Date.now/);
   assert.throws(() => at("c", NaN).set(2), /no clock/);
 });
+
+Deno.test("a replica refuses a misspelt option", () => {
+  assert.throws(
+    () => new LWWRegister("a", { clock: Date.now }),
+    /no option "clock". Use one of: now, warn, refs/,
+  );
+});
