@@ -1,8 +1,15 @@
-import { checkCount, checkFunction, describe, invalid } from "../actor/mod.ts";
+import {
+  checkCount,
+  checkFunction,
+  checkKeys,
+  describe,
+  invalid,
+} from "../actor/mod.ts";
 import { type Fault, UnusedFaultsError } from "./faults.ts";
 import {
   createWorld,
   type Scenario,
+  SHARED_KEYS,
   simulate,
   type SimulateOptions,
 } from "./simulate.ts";
@@ -65,16 +72,17 @@ export async function explore(
   options: ExploreOptions,
   scenario: Scenario,
 ): Promise<void> {
+  checkFunction("explore", "scenario", scenario);
+  if ("seed" in Object(options)) {
+    throw new TypeError('Cannot explore: it takes "seeds", and not "seed"');
+  }
+  checkKeys("explore", options, ["seeds", ...SHARED_KEYS]);
   const { seeds = 100, faults = {}, ...shared } = options;
   if (!Array.isArray(seeds)) checkCount("explore", "seeds", seeds, 1);
   else if (seeds.length === 0) invalid("explore", "seeds", "not empty", seeds);
   if (seeds === Infinity) invalid("explore", "seeds", "finite", seeds);
   if (Array.isArray(seeds) && !seeds.every(Number.isSafeInteger)) {
     invalid("explore", "seeds", "whole numbers", seeds);
-  }
-  checkFunction("explore", "scenario", scenario);
-  if ("seed" in shared) {
-    throw new TypeError('Cannot explore: it takes "seeds", and not "seed"');
   }
   // Bad options are the caller's mistake, and no finding.
   createWorld({ ...shared, faults });

@@ -115,6 +115,9 @@ Deno.test("the caller's mistakes are no findings", async () => {
       [{ seeds: Infinity }, start, /"seeds"/],
       [{ seeds: [1.5] }, start, /"seeds"/],
       [{ seed: 1 }, start, /not "seed"/],
+      [{ runs: 1 }, start, /^Cannot explore: .*"runs". Use one of: seeds,/],
+      [undefined, start, /"options" must be an object/],
+      [{ strict: "no" }, start, /"strict" must be/],
       [{}, undefined, /"scenario"/],
       [{ faults: { count: 2 } }, start, /^Cannot inject "faults"/],
     ]

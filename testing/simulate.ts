@@ -1,4 +1,10 @@
-import { checkFunction, checkKeys, checkMs, invalid } from "../actor/mod.ts";
+import {
+  checkChoice,
+  checkFunction,
+  checkKeys,
+  checkMs,
+  invalid,
+} from "../actor/mod.ts";
 import { checkFaults, type Fault, type RandomFaults } from "./faults.ts";
 import type { Simulation } from "./simulation.ts";
 import { Simulator } from "./simulator.ts";
@@ -60,16 +66,18 @@ export async function simulate<T>(
   return result;
 }
 
+/** The options that `explore` takes too. */
+export const SHARED_KEYS = [
+  "faults",
+  "network",
+  "strict",
+  "startTime",
+  "timeLimitMs",
+];
+
 export function createWorld(options: SimulateOptions): World {
   const action = "simulate";
-  checkKeys(action, options, [
-    "seed",
-    "faults",
-    "network",
-    "strict",
-    "startTime",
-    "timeLimitMs",
-  ]);
+  checkKeys(action, options, ["seed", ...SHARED_KEYS]);
   const { seed = 1, faults = [], network = {}, strict = false } = options;
   const { startTime = new Date("2030-01-01T00:00Z"), timeLimitMs } = options;
   if (!Number.isSafeInteger(seed)) {
@@ -78,6 +86,7 @@ export function createWorld(options: SimulateOptions): World {
   if (!(startTime instanceof Date) || Number.isNaN(startTime.getTime())) {
     invalid(action, "startTime", "a valid Date", startTime);
   }
+  checkChoice(action, "strict", strict, [true, false]);
   checkMs(action, "timeLimitMs", timeLimitMs);
   checkFaults(faults);
   const world = new World({

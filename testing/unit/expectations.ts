@@ -1,10 +1,11 @@
-import type {
-  Exit,
-  LogFields,
-  LogLevel,
-  PoolOptions,
-  Ref,
-  Watchable,
+import {
+  checkChoice,
+  type Exit,
+  type LogFields,
+  type LogLevel,
+  type PoolOptions,
+  type Ref,
+  type Watchable,
 } from "../../actor/mod.ts";
 import { type Expectation, expectation } from "./expectation.ts";
 import type { Journal } from "./journal.ts";
@@ -69,6 +70,13 @@ export interface Expectations<A> {
 export function expectationsOf<A>(journal: Journal): Expectations<A> {
   const of = (verb: string) => <Values extends unknown[]>(...keys: unknown[]) =>
     expectation<Values>(journal, { verb, keys: keys.map(refOf), values: [] });
+  // With a misspelt choice, `never` would hold whatever happened.
+  const oneOf =
+    (verb: string, name: string, choices: string[]) =>
+    <Values extends unknown[]>(choice?: string) => {
+      checkChoice("make an expectation", name, choice, choices);
+      return of(verb)<Values>(choice);
+    };
   return {
     sent: of("sent"),
     replied: of("replied"),
@@ -84,8 +92,8 @@ export function expectationsOf<A>(journal: Journal): Expectations<A> {
     exited: of("exited"),
     signalled: of("signalled"),
     published: of("published"),
-    timer: of("timer"),
+    timer: oneOf("timer", "kind", ["after", "every"]),
     cron: of("cron"),
-    logged: of("logged"),
+    logged: oneOf("logged", "level", ["debug", "info", "warn", "error"]),
   };
 }

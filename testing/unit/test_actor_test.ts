@@ -383,6 +383,8 @@ Deno.test("bad input gets a clear error", async () => {
   assert.throws(() => t.probe("db").end("killed"), /"exit" must be/);
   assert.throws(() => t.probe("db").on("load").does(1), /a function/);
   assert.throws(() => t.fail("fly"), /"operation" must be/);
+  assert.throws(() => t.expect.logged("warning"), /"level" must be/);
+  assert.throws(() => t.expect.timer("once"), /"kind" must be/);
   assert.throws(() => t.expect.exited().times(), /"count" must be/);
   assert.throws(() => t.expect.exited().with(1).with(2), /twice/);
   await assert.rejects(t.advance(-1), /"ms" must be/);
