@@ -91,18 +91,10 @@ export class Scheduler {
 
   readonly #drain = (): void => {
     if (!this.#inSlice) this.#beginSlice();
-    const nursery = this.#nursery;
     this.#draining = true;
     try {
       while (!this.yielding && this.#hasWork) {
-        if (this.#size > 0) {
-          this.#credit -= this.#platform.shuffle === undefined
-            ? this.#take().run(this.#credit)
-            : this.#takeAny().run(1);
-        }
-        if (nursery.size > 0) {
-          this.#credit -= nursery.startNext(Math.max(this.#credit, 1));
-        }
+        this.#credit = this.#spend(this.#credit);
         if (this.#credit <= 0) this.#lookAtClock();
       }
     } catch (error) {
@@ -112,6 +104,18 @@ export class Scheduler {
     this.#awake = this.yielding;
     if (!this.#awake && this.#hasWork) this.#wake();
   };
+
+  /** Runs turns until the credit or the work runs out, and returns what is left. */
+  #spend(credit: number): number {
+    if (this.#platform.shuffle) return credit - this.#takeAny().run(1);
+    const nursery = this.#nursery;
+    do {
+      if (this.#size > 0) credit -= this.#take().run(credit);
+      else if (nursery.size === 0) break;
+      if (nursery.size > 0) credit -= nursery.startNext(Math.max(credit, 1));
+    } while (credit > 0);
+    return credit;
+  }
 
   get #hasWork(): boolean {
     return this.#size > 0 || this.#nursery.size > 0;

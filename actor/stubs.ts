@@ -2,6 +2,7 @@
 
 import { isMessageName } from "./behaviour.ts";
 import { call } from "./call.ts";
+import type { Cell } from "./cell.ts";
 import { bounce, Envelope, MARKS } from "./envelope.ts";
 import type { RefOptions } from "./ref_types.ts";
 import type { Target } from "./target.ts";
@@ -86,22 +87,23 @@ function tell(
   args: unknown[],
   options: RefOptions | undefined,
 ): void {
-  const sender = currentActor(target.system);
-  const envelope = new Envelope("tell", method, args, sender, null, "normal");
-  if (options === undefined || takesOptions(target, envelope, options)) {
-    post(sender, target, envelope);
-  }
+  const { system } = target;
+  const sender = currentActor(system);
+  // Only spans and a durable sender, which is guarded, need `post`.
+  if (options === undefined && system.spans === null && !sender?.guarded) {
+    target.deliver(new Envelope("tell", method, args, sender, null, "normal"));
+  } else postTell(target, method, args, sender, options);
 }
 
-/** Returns whether the tell may go. */
-function takesOptions(
+function postTell(
   target: Target,
-  envelope: Envelope,
-  { priority, delivery, signal }: RefOptions,
-): boolean {
-  envelope.priority = priority ?? "normal";
+  method: string,
+  args: unknown[],
+  sender: Cell | null,
+  { priority = "normal", delivery, signal }: RefOptions = {},
+): void {
+  const envelope = new Envelope("tell", method, args, sender, null, priority);
   if (delivery) envelope.marks = MARKS[delivery];
-  if (!signal?.aborted) return true;
-  bounce(target, envelope, "aborted", "the ref's signal has aborted");
-  return false;
+  if (!signal?.aborted) post(sender, target, envelope);
+  else bounce(target, envelope, "aborted", "the ref's signal has aborted");
 }
