@@ -7,15 +7,15 @@ import { gzipSync, zstdCompressSync } from "node:zlib";
 import * as msgpack from "@msgpack/msgpack";
 import { plainCodec } from "@troupe/actors";
 import { simulate } from "@troupe/actors/testing";
-import { DatagramSeal } from "./datagram.ts";
+import { DatagramSeal } from "./security/datagram.ts";
 import { readTranscript, SECRET } from "./fixtures/conversation.ts";
 import { Garbler } from "./fixtures/garble.ts";
 import { pack, PagePeer } from "./fixtures/page_peer.ts";
 import { pipeTransport } from "./fixtures/pipe_transport.ts";
 import { upTo } from "./fixtures/recorder.ts";
 import { classes, Subject } from "./fixtures/subject.ts";
-import { frame, FrameReader } from "./frames.ts";
-import { deriveKeys } from "./keys.ts";
+import { frame, FrameReader } from "./link/frames.ts";
+import { deriveKeys } from "./security/keys.ts";
 
 /** For a longer run: `deno test -A --no-check transport/fuzz_test.ts -- 100` */
 const SEEDS = Number(Deno.args[0] ?? 1);

@@ -1,5 +1,5 @@
 import { describe, type System } from "../actor/mod.ts";
-import type { Channel } from "./channel.ts";
+import type { Channel } from "./link/channel.ts";
 
 /** Nothing confirms a datagram, so a stream that has died unnoticed is replaced only by age. */
 const MAX_AGE_MS = 60_000;

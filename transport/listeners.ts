@@ -13,7 +13,7 @@ import {
   type SecurityOptions,
   type Terms,
   termsOf,
-} from "./terms.ts";
+} from "./security/terms.ts";
 import type { Connection, Listener } from "./transport.ts";
 import { splitAddress, type Transports } from "./transports.ts";
 

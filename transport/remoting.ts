@@ -1,25 +1,30 @@
 import { describe, type Envelope, homeOf, type System } from "../actor/mod.ts";
-import type { ClassTable } from "./classes.ts";
-import type { Codec } from "./codec.ts";
-import { Compressors } from "./compression.ts";
-import { isAssured, type Obstacle } from "./crossing.ts";
-import { DatagramSeal } from "./datagram.ts";
-import { Dialler } from "./dialler.ts";
-import { type Admission, Gate } from "./gate.ts";
-import { Gateway } from "./gateway.ts";
+import type { ClassTable } from "./values/classes.ts";
+import type { Codec } from "./values/codec.ts";
+import { Compressors } from "./link/compression.ts";
+import { isAssured, type Obstacle } from "./session/crossing.ts";
+import { DatagramSeal } from "./security/datagram.ts";
+import { Dialler } from "./routes/dialler.ts";
+import { type Admission, Gate } from "./security/gate.ts";
+import { Gateway } from "./routes/gateway.ts";
 import { GossipStreams } from "./gossip_streams.ts";
-import { isNodeName, Refused } from "./handshake.ts";
-import { checkSecret, type Secret } from "./keyring.ts";
-import { Ledgers } from "./ledger.ts";
+import { isNodeName, Refused } from "./security/handshake.ts";
+import { checkSecret, type Secret } from "./security/keyring.ts";
+import { Ledgers } from "./peer/ledger.ts";
 import { Listeners } from "./listeners.ts";
-import { msgpackCodec } from "./msgpack.ts";
+import { msgpackCodec } from "./values/msgpack.ts";
 import type { Network } from "./network.ts";
-import { type Dial, Peer, type PeerHost } from "./peer.ts";
-import { RemoteTarget } from "./remote_target.ts";
+import { type Dial, Peer, type PeerHost } from "./peer/peer.ts";
+import { RemoteTarget } from "./peer/remote_target.ts";
 import type { RemotingOptions } from "./remoting_options.ts";
-import { RouteTable } from "./routes.ts";
+import { RouteTable } from "./routes/routes.ts";
 import { linkSettings } from "./settings.ts";
-import { type Capability, OPEN_TERMS, type Terms, termsOf } from "./terms.ts";
+import {
+  type Capability,
+  OPEN_TERMS,
+  type Terms,
+  termsOf,
+} from "./security/terms.ts";
 import { Transports } from "./transports.ts";
 
 /** How long a node that stops waits for links that it is still dialling, and for answers to assured messages. */

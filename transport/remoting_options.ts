@@ -1,14 +1,14 @@
 import { invalid } from "../actor/mod.ts";
 import { isWildcard, parseAddress } from "./address.ts";
-import { type Classes, ClassTable } from "./classes.ts";
-import type { Codec } from "./codec.ts";
-import { type Compression, Compressors } from "./compression.ts";
-import { checkGateway, type GatewayOptions } from "./gateway.ts";
-import type { Secret } from "./keyring.ts";
+import { type Classes, ClassTable } from "./values/classes.ts";
+import type { Codec } from "./values/codec.ts";
+import { type Compression, Compressors } from "./link/compression.ts";
+import { checkGateway, type GatewayOptions } from "./routes/gateway.ts";
+import type { Secret } from "./security/keyring.ts";
 import { checkListen, type Listen, listenersOf } from "./listeners.ts";
-import type { RouteOptions } from "./routes.ts";
+import type { RouteOptions } from "./routes/routes.ts";
 import { type LinkOptions, linkSettings } from "./settings.ts";
-import { checkSecurity, checkTransport } from "./terms.ts";
+import { checkSecurity, checkTransport } from "./security/terms.ts";
 import type { Transport } from "./transport.ts";
 import { splitAddress } from "./transports.ts";
 

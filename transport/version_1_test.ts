@@ -1,7 +1,7 @@
 // If one of these fails, today's code can no longer talk to a node of version 1.
 
 import assert from "node:assert/strict";
-import { DatagramSeal } from "./datagram.ts";
+import { DatagramSeal } from "./security/datagram.ts";
 import {
   dial,
   listen,
@@ -13,7 +13,7 @@ import {
 import { unpack } from "./fixtures/page_peer.ts";
 import { pipeTransport } from "./fixtures/pipe_transport.ts";
 import { upTo } from "./fixtures/recorder.ts";
-import { deriveKeys } from "./keys.ts";
+import { deriveKeys } from "./security/keys.ts";
 
 /** Plays one side's recorded frames, and gives the conversation as it has gone this time. */
 async function play(side, transcript, connection) {

@@ -2,8 +2,8 @@ import assert from "node:assert/strict";
 import { Actor } from "@troupe/actors";
 import { simulate } from "@troupe/actors/testing";
 import { bothWays } from "../../tools/both_ways.ts";
-import { msgpackCodec } from "../../transport/msgpack.ts";
-import { ENVELOPE_OPS, Op } from "../../transport/batch.ts";
+import { msgpackCodec } from "../../transport/values/msgpack.ts";
+import { ENVELOPE_OPS, Op } from "../../transport/session/batch.ts";
 
 class Owner extends Actor {
   #publisher;

@@ -153,7 +153,7 @@ Deno.test("a malformed note ends only the isolate that sent it", async () => {
     };
     await new Promise(() => me.ctx.log.info(""));
   };
-  const module = import.meta.resolve("../../transport/session.ts");
+  const module = import.meta.resolve("../../transport/session/session.ts");
   await Promise.all([
     ["report", 0, 1, "left", [null]],
     ["report", 0, 1, "landed", [1n]],

@@ -1,7 +1,7 @@
 // Vectors from kawanet/msgpack-test-suite, by Yusuke Kawasaki.
 
 import assert from "node:assert/strict";
-import { msgpackCodec } from "../../transport/msgpack.ts";
+import { msgpackCodec } from "../../transport/values/msgpack.ts";
 import { conformanceTest, fromHex } from "./data.ts";
 
 /** One value, under a key that names its type, and every encoding of it. */

@@ -1,7 +1,7 @@
 // Vectors from haskell-cryptography/cacophony.
 
 import assert from "node:assert/strict";
-import { NoiseHandshake } from "../../transport/noise.ts";
+import { NoiseHandshake } from "../../transport/security/noise.ts";
 import { conformanceTest, fromHex } from "./data.ts";
 
 type Side = "init" | "resp";

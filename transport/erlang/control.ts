@@ -1,6 +1,6 @@
 // Control messages: the signals that connected nodes exchange.
 
-import { frame } from "../frames.ts";
+import { frame } from "../link/frames.ts";
 import { Reader } from "./bytes.ts";
 import { Decoder } from "./decode.ts";
 import { encode } from "./encode.ts";

@@ -1,6 +1,6 @@
 // Distribution headers: the atom cache, and messages that come in fragments.
 
-import { concat, ProtocolError } from "../frames.ts";
+import { concat, ProtocolError } from "../link/frames.ts";
 import { Reader } from "./bytes.ts";
 import { atomFrom } from "./decode.ts";
 import { VERSION } from "./format.ts";

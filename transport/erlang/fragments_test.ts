@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import fc from "fast-check";
-import { ProtocolError } from "../frames.ts";
+import { ProtocolError } from "../link/frames.ts";
 import { Writer } from "./bytes.ts";
 import { readSignal, signalFrame } from "./control.ts";
 import { encode, makeReference } from "./encode.ts";

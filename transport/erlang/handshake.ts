@@ -1,7 +1,7 @@
 // Version 6 of the handshake. Each side is a generator that does no I/O.
 
 import { createHash, timingSafeEqual } from "node:crypto";
-import { ProtocolError } from "../frames.ts";
+import { ProtocolError } from "../link/frames.ts";
 import { Reader, utf8, Writer } from "./bytes.ts";
 import { broken } from "./fragments.ts";
 import { isNodeName } from "./names.ts";

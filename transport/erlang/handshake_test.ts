@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import fc from "fast-check";
-import { ProtocolError } from "../frames.ts";
+import { ProtocolError } from "../link/frames.ts";
 import { Reader } from "./bytes.ts";
 import { TermError } from "./format.ts";
 import { accept, initiate } from "./handshake.ts";

@@ -14,7 +14,7 @@ import {
   targetOf,
 } from "../../actor/mod.ts";
 import { parseAddress } from "../address.ts";
-import { concat } from "../frames.ts";
+import { concat } from "../link/frames.ts";
 import type { Listener, Transport } from "../transport.ts";
 import { decodeBinary } from "./decode.ts";
 import { newCreation } from "./epmd_server.ts";

@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { Actor } from "@troupe/actors";
 import { simulate } from "@troupe/actors/testing";
 import { RunningNode } from "../../node/running_node.ts";
-import { LENGTH_BYTES } from "../frames.ts";
+import { LENGTH_BYTES } from "../link/frames.ts";
 import { readSignal } from "./control.ts";
 import { Reassembler } from "./fragments.ts";
 import { Local } from "./local.ts";

@@ -9,7 +9,7 @@ import {
   nothingToCancel,
   whenAbandoned,
 } from "../../actor/mod.ts";
-import { concat } from "../frames.ts";
+import { concat } from "../link/frames.ts";
 import { type Process, signalFrame } from "./control.ts";
 import { TermError } from "./format.ts";
 import type { Local } from "./local.ts";

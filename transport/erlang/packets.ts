@@ -1,7 +1,7 @@
 // Short exchanges on a connection: handshakes, and requests to EPMD.
 
 import type { Timers } from "../../actor/mod.ts";
-import { concat, ProtocolError } from "../frames.ts";
+import { concat, ProtocolError } from "../link/frames.ts";
 import type { Connection } from "../transport.ts";
 import { Writer } from "./bytes.ts";
 import type { Exchange } from "./handshake.ts";

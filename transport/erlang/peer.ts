@@ -4,7 +4,7 @@ import {
   nothingToCancel,
   type System,
 } from "../../actor/mod.ts";
-import { concat, FrameReader, LENGTH_BYTES } from "../frames.ts";
+import { concat, FrameReader, LENGTH_BYTES } from "../link/frames.ts";
 import type { Connection } from "../transport.ts";
 import { type Message, Reassembler } from "./fragments.ts";
 import type { Settings } from "./options.ts";

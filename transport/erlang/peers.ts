@@ -1,7 +1,7 @@
 // Who is connected: dialling, accepting, and what to do when both happen at once.
 
 import { describe, type System } from "../../actor/mod.ts";
-import { ProtocolError } from "../frames.ts";
+import { ProtocolError } from "../link/frames.ts";
 import type { Connection, Transport } from "../transport.ts";
 import { Reader } from "./bytes.ts";
 import { resolve } from "./epmd.ts";

@@ -5,9 +5,9 @@ import {
   type Exit,
   type Target,
 } from "../../actor/mod.ts";
-import type { Obstacle } from "../crossing.ts";
-import type { Outgoing } from "../outgoing.ts";
-import type { Way } from "../remote_target.ts";
+import type { Obstacle } from "../session/crossing.ts";
+import type { Outgoing } from "../session/outgoing.ts";
+import type { Way } from "../peer/remote_target.ts";
 
 /** Direct tells are numbered from here, above every message of a flight. */
 export const FIRST_DIRECT = 2 ** 31;

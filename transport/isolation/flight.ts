@@ -5,7 +5,7 @@ import {
   refuse,
   type Reply,
 } from "../../actor/mod.ts";
-import type { Session } from "../session.ts";
+import type { Session } from "../session/session.ts";
 import type { Pipe } from "./pipe.ts";
 
 /** How long an isolate works on a flight before it hands the rest back. */

@@ -17,11 +17,11 @@ import {
   tiesOf,
   toPlain,
 } from "../../actor/mod.ts";
-import { resolve } from "../border.ts";
-import { type Classes, ClassTable } from "../classes.ts";
-import { msgpackCodec } from "../msgpack.ts";
-import { RemoteTarget, type Way } from "../remote_target.ts";
-import { Session } from "../session.ts";
+import { resolve } from "../session/border.ts";
+import { type Classes, ClassTable } from "../values/classes.ts";
+import { msgpackCodec } from "../values/msgpack.ts";
+import { RemoteTarget, type Way } from "../peer/remote_target.ts";
+import { Session } from "../session/session.ts";
 import type { Board } from "./board.ts";
 import { FIRST_DIRECT } from "./direct.ts";
 import { Inlet, isLiveTell } from "./inlet.ts";

@@ -12,9 +12,9 @@ import {
   type System,
   targetOf,
 } from "../../actor/mod.ts";
-import type { Versions } from "../classes.ts";
-import { resolve } from "../border.ts";
-import { type Host, Session } from "../session.ts";
+import type { Versions } from "../values/classes.ts";
+import { resolve } from "../session/border.ts";
+import { type Host, Session } from "../session/session.ts";
 import { type Board, MAX_TENANTS } from "./board.ts";
 import { Direct } from "./direct.ts";
 import type { Enclosure, Launcher } from "./launcher.ts";

@@ -5,9 +5,9 @@ import type {
   Ref,
   Target,
 } from "../../actor/mod.ts";
-import type { Obstacle } from "../crossing.ts";
-import { RemoteTarget, type Way } from "../remote_target.ts";
-import type { Host } from "../session.ts";
+import type { Obstacle } from "../session/crossing.ts";
+import { RemoteTarget, type Way } from "../peer/remote_target.ts";
+import type { Host } from "../session/session.ts";
 import { Isolate } from "./isolate.ts";
 import type { Launcher } from "./launcher.ts";
 import type { Isolation } from "./options.ts";

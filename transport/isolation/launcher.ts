@@ -1,7 +1,7 @@
 // What isolation needs from the platform, which `node/` hands in.
 
 import type { LogThreshold } from "../../actor/mod.ts";
-import type { Versions } from "../classes.ts";
+import type { Versions } from "../values/classes.ts";
 import type { LinkSettings } from "../settings.ts";
 import type { Board } from "./board.ts";
 import type { Isolation } from "./options.ts";

@@ -17,7 +17,7 @@ import type {
   Ref,
 } from "../../actor/mod.ts";
 
-import type { Versions } from "../classes.ts";
+import type { Versions } from "../values/classes.ts";
 
 /** How to build an instance. */
 export interface Start {

@@ -4,8 +4,8 @@
 
 import { createHmac } from "node:crypto";
 import type { Address } from "../../actor/mod.ts";
-import { type Dialect, PLAIN } from "../border.ts";
-import { CannotCross } from "../values.ts";
+import { type Dialect, PLAIN } from "../session/border.ts";
+import { CannotCross } from "../values/values.ts";
 
 const MAX_REMEMBERED = 4096;
 

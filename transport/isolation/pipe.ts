@@ -1,5 +1,5 @@
 import type { System } from "../../actor/mod.ts";
-import type { Cargo, Carrier } from "../carrier.ts";
+import type { Cargo, Carrier } from "../session/carrier.ts";
 import type { Enclosure } from "./launcher.ts";
 
 /** Carries batches between a host and an isolate, which need no frames, keys or heartbeats. */

@@ -11,8 +11,8 @@ import {
   leave,
   type LogThreshold,
 } from "../../actor/mod.ts";
-import { cannotCross } from "../crossing.ts";
-import { CannotCross } from "../values.ts";
+import { cannotCross } from "../session/crossing.ts";
+import { CannotCross } from "../values/values.ts";
 import type { Board } from "./board.ts";
 import { Flights } from "./flight.ts";
 import type { Isolate } from "./isolate.ts";
