@@ -1,21 +1,21 @@
 import type { Behaviour, Handler } from "./behaviour.ts";
-import { admit } from "./admission.ts";
-import { joinBacklog, LONG_BACKLOG } from "./backlog.ts";
+import { admit } from "./mailbox/admission.ts";
+import { joinBacklog, LONG_BACKLOG } from "./mailbox/backlog.ts";
 import { Envelope, type Reply } from "./envelope.ts";
 import type { Exit } from "./exit.ts";
 import type { Life } from "./life.ts";
 import { type Closing, type Ending, leave, start } from "./lifecycle.ts";
 import type { ActorLog } from "./log/logger.ts";
-import { type Mailbox, Queue } from "./mailbox.ts";
-import type { Ref } from "./ref_types.ts";
-import type { Runnable } from "./scheduler.ts";
+import { type Mailbox, Queue } from "./mailbox/mailbox.ts";
+import type { Ref } from "./ref/ref_types.ts";
+import type { Runnable } from "./scheduler/scheduler.ts";
 import type { Overseer } from "./supervision.ts";
 import type { System } from "./system.ts";
-import { type Address, nothingToCancel, Target } from "./target.ts";
-import type { Tenure } from "./tenure.ts";
-import type { Cancel } from "./timers.ts";
-import type { Turn } from "./tracing.ts";
-import { takeTurn } from "./turn.ts";
+import { type Address, nothingToCancel, Target } from "./ref/target.ts";
+import type { Tenure } from "./turn/tenure.ts";
+import type { Cancel } from "./scheduler/timers.ts";
+import type { Turn } from "./turn/current.ts";
+import { takeTurn } from "./turn/turn.ts";
 
 /**
  * Where an actor is in its life.

@@ -1,15 +1,15 @@
 import type { Actor, ActorClass } from "./actor.ts";
 import type { Reminders } from "./cluster/public.ts";
-import type { Deferred } from "./deferred.ts";
+import type { Deferred } from "./turn/deferred.ts";
 import type { Env } from "./env.ts";
 import type { Exit } from "./exit.ts";
 import type { Logger } from "./log/types.ts";
-import type { Alias } from "./names.ts";
+import type { Alias } from "./ref/names.ts";
 import type { NodeHandle, RemoteNode } from "./node_handle.ts";
 import type { Group, GroupOptions, Pool, PoolOptions } from "./pool/public.ts";
 import type { Publisher, Topic, TopicOptions } from "./topic/public.ts";
-import type { Receipt } from "./receipt.ts";
-import type { Messages, Ref, SelfRef } from "./ref_types.ts";
+import type { Receipt } from "./turn/receipt.ts";
+import type { Messages, Ref, SelfRef } from "./ref/ref_types.ts";
 import type { Spawning, SpawnOptions } from "./spawn.ts";
 
 /** What can be watched or linked to: an actor, a name or an alias by its ref, a topic, or a whole node. */

@@ -1,8 +1,8 @@
 import type { Cell } from "./cell.ts";
 import { ActorError, type ErrorCode } from "./errors.ts";
-import type { OnReceipt } from "./receipt.ts";
-import type { Delivery, Priority } from "./ref_types.ts";
-import type { Target } from "./target.ts";
+import type { OnReceipt } from "./turn/receipt.ts";
+import type { Delivery, Priority } from "./ref/ref_types.ts";
+import type { Target } from "./ref/target.ts";
 
 /**
  * What an envelope asks for. The first three carry a user's message; a `task`

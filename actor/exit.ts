@@ -1,5 +1,5 @@
 import { invalid } from "./check.ts";
-import type { Ref } from "./ref_types.ts";
+import type { Ref } from "./ref/ref_types.ts";
 
 /** Why an actor ended. The set is open, and `ctx.stop` takes reasons of your own. */
 export type ExitReason =

@@ -1,8 +1,8 @@
 import type { Cell } from "./cell.ts";
 import { describe } from "./errors.ts";
-import type { Ref } from "./ref_types.ts";
+import type { Ref } from "./ref/ref_types.ts";
 import { StandIn } from "./stand_in.ts";
-import { detached } from "./tracing.ts";
+import { detached } from "./turn/current.ts";
 
 /** A look at one actor, from `node.inspect`. */
 export interface Inspection {

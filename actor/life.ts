@@ -3,33 +3,43 @@ import { type AnyFunction, type Handler, handlerOf } from "./behaviour.ts";
 import type { Cell } from "./cell.ts";
 import { checkFunction, checkMs, invalid } from "./check.ts";
 import type { Reminders } from "./cluster/public.ts";
-import { journalOf } from "./tenure.ts";
+import { journalOf } from "./turn/tenure.ts";
 import type { Context, Watchable } from "./context.ts";
-import { defer, type Deferred } from "./deferred.ts";
+import { defer, type Deferred } from "./turn/deferred.ts";
 import { type Env, envOf } from "./env.ts";
 import { Envelope, whenAbandoned } from "./envelope.ts";
 import { ActorError } from "./errors.ts";
 import { checkExit, type Exit, NORMAL } from "./exit.ts";
-import { forward, stash, unstash } from "./hand_on.ts";
+import { forward, stash, unstash } from "./turn/hand_on.ts";
 import { close } from "./lifecycle.ts";
 import type { Logger } from "./log/types.ts";
-import { Queue } from "./mailbox.ts";
-import { MessageTimer, timerHandler, timersOf } from "./message_timer.ts";
+import { Queue } from "./mailbox/mailbox.ts";
+import {
+  MessageTimer,
+  timerHandler,
+  timersOf,
+} from "./scheduler/message_timer.ts";
 import { Monitors } from "./monitors.ts";
-import { type Alias, makeAlias } from "./names.ts";
+import { type Alias, makeAlias } from "./ref/names.ts";
 import type { NodeHandle } from "./node_handle.ts";
 import { createGroup, createPool } from "./pool/mod.ts";
 import type { Group, GroupOptions, Pool, PoolOptions } from "./pool/public.ts";
 import { openTopic } from "./topic/mod.ts";
 import type { Publisher, TopicOptions } from "./topic/public.ts";
-import { ConfirmedReply, type Receipt } from "./receipt.ts";
-import { targetOf } from "./ref.ts";
-import type { Ref, SelfRef } from "./ref_types.ts";
+import { ConfirmedReply, type Receipt } from "./turn/receipt.ts";
+import { targetOf } from "./ref/ref.ts";
+import type { Ref, SelfRef } from "./ref/ref_types.ts";
 import { spawn, type SpawnRequest } from "./spawn.ts";
-import type { Target } from "./target.ts";
-import { startTaskTimer } from "./task_timer.ts";
-import type { Cancel } from "./timers.ts";
-import { detached, openTurn, stack, tracedTurn, type Turn } from "./tracing.ts";
+import type { Target } from "./ref/target.ts";
+import { startTaskTimer } from "./scheduler/task_timer.ts";
+import type { Cancel } from "./scheduler/timers.ts";
+import {
+  detached,
+  openTurn,
+  stack,
+  tracedTurn,
+  type Turn,
+} from "./turn/current.ts";
 
 type TimerTask = string | (() => unknown);
 

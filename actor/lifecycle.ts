@@ -9,11 +9,11 @@ import { type Exit, KILLED, NORMAL, SHUTDOWN } from "./exit.ts";
 import { Life } from "./life.ts";
 import { reportCrash, reportOverdue } from "./reports.ts";
 import { type Directive, overseerOf } from "./supervision.ts";
-import { nothingToCancel } from "./target.ts";
-import { journalOf } from "./tenure.ts";
-import type { Cancel } from "./timers.ts";
-import { stack } from "./tracing.ts";
-import { abandonTurn, runHook } from "./turn.ts";
+import { nothingToCancel } from "./ref/target.ts";
+import { journalOf } from "./turn/tenure.ts";
+import type { Cancel } from "./scheduler/timers.ts";
+import { stack } from "./turn/current.ts";
+import { abandonTurn, runHook } from "./turn/turn.ts";
 
 const START_TIMEOUT_MS = 5_000;
 export const STOP_TIMEOUT_MS = 5_000;

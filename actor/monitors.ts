@@ -4,12 +4,12 @@ import { handlerOf } from "./behaviour.ts";
 import { Cell } from "./cell.ts";
 import type { Watchable } from "./context.ts";
 import type { Exit, ExitNotice } from "./exit.ts";
-import { Handle } from "./handle.ts";
+import { Handle } from "./ref/handle.ts";
 import type { Life } from "./life.ts";
 import { close, leave } from "./lifecycle.ts";
-import { targetOf } from "./ref.ts";
-import { addressKey, nothingToCancel, type Target } from "./target.ts";
-import type { Cancel } from "./timers.ts";
+import { targetOf } from "./ref/ref.ts";
+import { addressKey, nothingToCancel, type Target } from "./ref/target.ts";
+import type { Cancel } from "./scheduler/timers.ts";
 
 interface Monitor {
   readonly target: Target;

@@ -1,22 +1,22 @@
 import { Starter } from "./application/mod.ts";
-import { call } from "./call.ts";
+import { call } from "./ref/call.ts";
 import { checkChoice, checkKeys, checkMs, invalid } from "./check.ts";
 import type { Cluster, ElectionTerms, Entities } from "./cluster/public.ts";
 import type { CronGate } from "./cron/mod.ts";
 import type { Cron } from "./cron/public.ts";
 import { topicAt } from "./topic/mod.ts";
 import type { Topic } from "./topic/public.ts";
-import { Handle } from "./handle.ts";
-import { type Names, NameTable } from "./names.ts";
-import type { Ref } from "./ref_types.ts";
+import { Handle } from "./ref/handle.ts";
+import { type Names, NameTable } from "./ref/names.ts";
+import type { Ref } from "./ref/ref_types.ts";
 import {
   type RemoteSpawnOptions,
   type RemoteStartOptions,
   Spawner,
 } from "./remote_spawn.ts";
-import { currentActor } from "./tracing.ts";
+import { currentActor } from "./turn/current.ts";
 import type { System } from "./system.ts";
-import type { Target } from "./target.ts";
+import type { Target } from "./ref/target.ts";
 
 /** The part of a node that its actors see, as `ctx.node`. */
 export interface NodeHandle {

@@ -3,8 +3,8 @@ import { bounce, type Envelope } from "./envelope.ts";
 import { ActorError, describe } from "./errors.ts";
 import { signalExit } from "./monitors.ts";
 import type { Cell } from "./cell.ts";
-import { Route } from "./route.ts";
-import type { Cancel } from "./timers.ts";
+import { Route } from "./ref/route.ts";
+import type { Cancel } from "./scheduler/timers.ts";
 
 /** Options for `node.allowStart`, and part of those for `node.allowSpawn`. */
 export interface AllowOptions {

@@ -1,15 +1,15 @@
 export { Actor, type ActorClass } from "./actor.ts";
 export type { Context, Watchable } from "./context.ts";
-export type { DeadLetter } from "./dead_letters.ts";
-export type { Deferred } from "./deferred.ts";
+export type { DeadLetter } from "./mailbox/dead_letters.ts";
+export type { Deferred } from "./turn/deferred.ts";
 export { defineActor } from "./define_actor.ts";
 export type { Env } from "./env.ts";
 export { ActorError, type ErrorCode, Refusal } from "./errors.ts";
 export type { Exit, ExitNotice, ExitReason } from "./exit.ts";
 export type { Inspection } from "./inspect.ts";
-export type { MailboxOptions } from "./lanes.ts";
+export type { MailboxOptions } from "./mailbox/lanes.ts";
 export type * from "./log/types.ts";
-export type { Alias, Names } from "./names.ts";
+export type { Alias, Names } from "./ref/names.ts";
 export type { NodeHandle, RemoteNode } from "./node_handle.ts";
 export type {
   Delivery,
@@ -18,9 +18,9 @@ export type {
   RefOptions,
   SelfRef,
   StopOptions,
-} from "./ref_types.ts";
+} from "./ref/ref_types.ts";
 export type { AllowOptions } from "./permits.ts";
-export type { Receipt } from "./receipt.ts";
+export type { Receipt } from "./turn/receipt.ts";
 export type {
   AllowSpawnOptions,
   RemoteSpawnOptions,

@@ -10,7 +10,7 @@ import {
   type SpawnRequest,
 } from "./spawn.ts";
 import type { System } from "./system.ts";
-import type { Cancel } from "./timers.ts";
+import type { Cancel } from "./scheduler/timers.ts";
 
 /** Options for `node.allowSpawn`. Beside `from`, they apply to each actor that is spawned. */
 export interface AllowSpawnOptions

@@ -1,7 +1,7 @@
 // What the runtime says about actors that crash or will not stop.
 
 import type { Cell } from "./cell.ts";
-import { waitsOf } from "./deadlock.ts";
+import { waitsOf } from "./ref/deadlock.ts";
 import { describe } from "./errors.ts";
 import type { ChildFailure, Directive } from "./supervision.ts";
 

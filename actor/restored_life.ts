@@ -4,11 +4,11 @@ import type { Cell, Task } from "./cell.ts";
 import { Envelope } from "./envelope.ts";
 import { Life } from "./life.ts";
 import { becomeReady } from "./lifecycle.ts";
-import { Queue } from "./mailbox.ts";
-import { timersOf } from "./message_timer.ts";
-import type { Ref } from "./ref_types.ts";
+import { Queue } from "./mailbox/mailbox.ts";
+import { timersOf } from "./scheduler/message_timer.ts";
+import type { Ref } from "./ref/ref_types.ts";
 import { makeCell, type SpawnRequest } from "./spawn.ts";
-import { stack } from "./tracing.ts";
+import { stack } from "./turn/current.ts";
 
 /**
  * An instance that carries on from a checkpoint. Its constructor runs early, so

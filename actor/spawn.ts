@@ -3,7 +3,7 @@ import { Cell } from "./cell.ts";
 import { checkKeys, checkMs, checkName, invalid } from "./check.ts";
 import { envLayer } from "./env.ts";
 import { ActorError } from "./errors.ts";
-import { checkMailbox, Lanes, type MailboxOptions } from "./lanes.ts";
+import { checkMailbox, Lanes, type MailboxOptions } from "./mailbox/lanes.ts";
 import { checkLogLevel } from "./log/level.ts";
 import type { LogThreshold } from "./log/types.ts";
 import {

@@ -9,7 +9,7 @@ import {
 import { describe } from "./errors.ts";
 import type { Exit } from "./exit.ts";
 import { restart } from "./lifecycle.ts";
-import type { Ref } from "./ref_types.ts";
+import type { Ref } from "./ref/ref_types.ts";
 
 /**
  * What follows a crash. `resume` keeps the instance and its state. `restart`

@@ -1,22 +1,22 @@
 import { Actor } from "./actor.ts";
 import { Behaviour } from "./behaviour.ts";
-import { Call } from "./call.ts";
+import { Call } from "./ref/call.ts";
 import { Cell } from "./cell.ts";
 import { CronTable } from "./cron/mod.ts";
-import { DeadLetters } from "./dead_letters.ts";
-import { Deadlocks } from "./deadlock.ts";
-import { NobodyWaits } from "./deferred.ts";
+import { DeadLetters } from "./mailbox/dead_letters.ts";
+import { Deadlocks } from "./ref/deadlock.ts";
+import { NobodyWaits } from "./turn/deferred.ts";
 import { envLayer } from "./env.ts";
 import type { Envelope } from "./envelope.ts";
 import { ActorError, describe } from "./errors.ts";
 import { KILLED, SHUTDOWN } from "./exit.ts";
 import type { Life } from "./life.ts";
 import { crash, kill, stop } from "./lifecycle.ts";
-import { Locator } from "./locator.ts";
+import { Locator } from "./ref/locator.ts";
 import { NodeLog } from "./log/logger.ts";
 import { LogThrottle } from "./log/throttle.ts";
 import type { ConsoleLike, LogSink, LogThreshold } from "./log/types.ts";
-import type { Meter } from "./meter.ts";
+import type { Meter } from "./scheduler/meter.ts";
 import {
   type Clustering,
   LocalHandle,
@@ -24,13 +24,13 @@ import {
 } from "./node_handle.ts";
 import type { AsyncContext, Clock, Platform, Random } from "./platform.ts";
 import { Spawner } from "./remote_spawn.ts";
-import type { Route } from "./route.ts";
-import { Scheduler } from "./scheduler.ts";
-import type { Spans } from "./spans.ts";
+import type { Route } from "./ref/route.ts";
+import { Scheduler } from "./scheduler/scheduler.ts";
+import type { Spans } from "./turn/spans.ts";
 import { spawn, type SpawnRequest } from "./spawn.ts";
-import { type Address, ANYWHERE, homeOf, type Target } from "./target.ts";
-import { Timers } from "./timers.ts";
-import { Turn } from "./tracing.ts";
+import { type Address, ANYWHERE, homeOf, type Target } from "./ref/target.ts";
+import { Timers } from "./scheduler/timers.ts";
+import { Turn } from "./turn/current.ts";
 import { Vitals } from "./vitals.ts";
 
 export interface SystemOptions {

@@ -1,7 +1,7 @@
 // Whom an actor is bound to, for the observer. An isolate works this out for its own actors.
 
 import type { Cell } from "./cell.ts";
-import type { Target } from "./target.ts";
+import type { Target } from "./ref/target.ts";
 
 /** The most links, watches and waits that are named. */
 export const MAX_TIES = 100;

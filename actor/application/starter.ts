@@ -2,7 +2,7 @@ import type { Cell } from "../cell.ts";
 import { checkKeys } from "../check.ts";
 import { type AllowOptions, Permits } from "../permits.ts";
 import type { System } from "../system.ts";
-import type { Cancel } from "../timers.ts";
+import type { Cancel } from "../scheduler/timers.ts";
 import type { ApplicationTable } from "./table.ts";
 
 /** Starts applications for other nodes. */

@@ -11,7 +11,7 @@ import { envLayer } from "../env.ts";
 import { ActorError } from "../errors.ts";
 import { isFailure, SHUTDOWN } from "../exit.ts";
 import { stop } from "../lifecycle.ts";
-import type { StopOptions } from "../ref_types.ts";
+import type { StopOptions } from "../ref/ref_types.ts";
 import type { ChildSpec } from "../supervisor/child_spec.ts";
 import type { System } from "../system.ts";
 import { checkStrings, type Definition, makeDefinition } from "./definition.ts";

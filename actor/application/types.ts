@@ -1,5 +1,5 @@
 import type { Exit } from "../exit.ts";
-import type { Ref, StopOptions } from "../ref_types.ts";
+import type { Ref, StopOptions } from "../ref/ref_types.ts";
 import type { ChildSpec } from "../supervisor/child_spec.ts";
 
 /**

@@ -1,4 +1,4 @@
-import type { Ref } from "../ref_types.ts";
+import type { Ref } from "../ref/ref_types.ts";
 import type { GuardOptions } from "./partition.ts";
 
 /** `node.cluster.names`: names that each lead to one actor, from any node. */

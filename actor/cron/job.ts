@@ -1,6 +1,6 @@
 import { describe } from "../errors.ts";
 import type { System } from "../system.ts";
-import { detached } from "../tracing.ts";
+import { detached } from "../turn/current.ts";
 import type { Schedule } from "./schedule.ts";
 import { Ticker } from "./ticker.ts";
 import type {

@@ -7,8 +7,8 @@ import {
 } from "../check.ts";
 import { ActorError } from "../errors.ts";
 import { LocalHandle } from "../node_handle.ts";
-import { targetOf } from "../ref.ts";
-import type { Ref } from "../ref_types.ts";
+import { targetOf } from "../ref/ref.ts";
+import type { Ref } from "../ref/ref_types.ts";
 import type { SpawnRequest } from "../spawn.ts";
 import type { System } from "../system.ts";
 import { Job } from "./job.ts";

@@ -1,5 +1,5 @@
-import { nothingToCancel } from "../target.ts";
-import type { Timers } from "../timers.ts";
+import { nothingToCancel } from "../ref/target.ts";
+import type { Timers } from "../scheduler/timers.ts";
 import type { Schedule } from "./schedule.ts";
 
 /** Timers are monotonic, so a long wait looks at the wall clock this often to notice a jump. */

@@ -1,7 +1,7 @@
 import type { Actor, ActorClass } from "../actor.ts";
 import type { ElectionTerms } from "../cluster/public.ts";
 import type { NodeHandle } from "../node_handle.ts";
-import type { Ref } from "../ref_types.ts";
+import type { Ref } from "../ref/ref_types.ts";
 import type { Spawning, SpawnOptions } from "../spawn.ts";
 
 /**

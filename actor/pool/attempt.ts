@@ -1,7 +1,7 @@
 import type { Envelope, Reply } from "../envelope.ts";
 import { ActorError } from "../errors.ts";
 import type { Cell } from "../cell.ts";
-import type { OnReceipt } from "../receipt.ts";
+import type { OnReceipt } from "../turn/receipt.ts";
 import type { Member } from "./member.ts";
 
 /** Hears how an attempt came out, unless it was abandoned. */

@@ -1,6 +1,6 @@
 import { type Envelope, whenAbandoned } from "../envelope.ts";
 import { ActorError } from "../errors.ts";
-import type { Cancel, Timers } from "../timers.ts";
+import type { Cancel, Timers } from "../scheduler/timers.ts";
 import { Attempt, deliverCopy, isSafe, unsafe } from "./attempt.ts";
 import type { Member } from "./member.ts";
 

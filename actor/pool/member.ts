@@ -1,7 +1,7 @@
 import type { Cell } from "../cell.ts";
 import { hashString } from "../hash.ts";
-import { Lanes } from "../lanes.ts";
-import type { Target } from "../target.ts";
+import { Lanes } from "../mailbox/lanes.ts";
+import type { Target } from "../ref/target.ts";
 import type { MemberStats } from "./types.ts";
 
 /** The most members of one pool or group. Routing a message may look at each. */

@@ -4,7 +4,7 @@ import { checkKeys, invalid } from "../check.ts";
 import { ActorError, describe } from "../errors.ts";
 import { type Exit, SHUTDOWN } from "../exit.ts";
 import { crash, stop } from "../lifecycle.ts";
-import { ActorRef } from "../ref.ts";
+import { ActorRef } from "../ref/ref.ts";
 import { checkSpawn, spawn, SPAWN_KEYS, type SpawnRequest } from "../spawn.ts";
 import type { StandIn } from "../stand_in.ts";
 import { Keeper } from "./keeper.ts";

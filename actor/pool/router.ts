@@ -3,7 +3,7 @@ import type { Cell } from "../cell.ts";
 import { checkChoice, checkFunction, show } from "../check.ts";
 import { bounce, type Envelope, whenAbandoned } from "../envelope.ts";
 import { describe, type ErrorCode } from "../errors.ts";
-import { Relay } from "../relay.ts";
+import { Relay } from "../mailbox/relay.ts";
 import { Attempt, isSafe, unsafe } from "./attempt.ts";
 import { broadcast } from "./broadcast.ts";
 import { firstFit, leastLoaded, ownerOf } from "./choice.ts";

@@ -1,4 +1,4 @@
-import type { Ref } from "../ref_types.ts";
+import type { Ref } from "../ref/ref_types.ts";
 import type { SpawnOptions } from "../spawn.ts";
 
 /** How a pool or a group chooses who gets a message. */

@@ -1,9 +1,9 @@
 import type { Cell } from "../cell.ts";
-import type { Deferred } from "../deferred.ts";
+import type { Deferred } from "../turn/deferred.ts";
 import type { Exit } from "../exit.ts";
-import type { Ref } from "../ref_types.ts";
+import type { Ref } from "../ref/ref_types.ts";
 import { spawn } from "../spawn.ts";
-import type { Cancel } from "../timers.ts";
+import type { Cancel } from "../scheduler/timers.ts";
 import type { ChildSpec } from "./child_spec.ts";
 import { Member } from "./machine.ts";
 import type { ChildInfo, ChildStatus } from "./views.ts";

@@ -1,12 +1,12 @@
 import { Actor } from "../actor.ts";
 import { show } from "../check.ts";
-import type { Deferred } from "../deferred.ts";
+import type { Deferred } from "../turn/deferred.ts";
 import { Refusal } from "../errors.ts";
 import type { Life } from "../life.ts";
-import { ActorRef } from "../ref.ts";
-import type { Ref } from "../ref_types.ts";
+import { ActorRef } from "../ref/ref.ts";
+import type { Ref } from "../ref/ref_types.ts";
 import { Policy } from "../supervision.ts";
-import { stack } from "../tracing.ts";
+import { stack } from "../turn/current.ts";
 import { Child } from "./child.ts";
 import { type ChildSpec, isChildSpec } from "./child_spec.ts";
 import { checkSupervisor, rulesOf, type SupervisorOptions } from "./options.ts";

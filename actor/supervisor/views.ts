@@ -1,7 +1,7 @@
 // What a supervisor shows of its children.
 
 import type { Exit, ExitReason } from "../exit.ts";
-import type { Ref } from "../ref_types.ts";
+import type { Ref } from "../ref/ref_types.ts";
 import type { Restart } from "./child_spec.ts";
 
 /**

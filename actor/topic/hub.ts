@@ -13,10 +13,10 @@ import type { Cell } from "../cell.ts";
 import { bounce, Envelope } from "../envelope.ts";
 import type { Exit } from "../exit.ts";
 import type { Life } from "../life.ts";
-import { ActorRef, targetOf } from "../ref.ts";
-import { Route } from "../route.ts";
-import { addressKey, nothingToCancel, type Target } from "../target.ts";
-import type { Cancel } from "../timers.ts";
+import { ActorRef, targetOf } from "../ref/ref.ts";
+import { Route } from "../ref/route.ts";
+import { addressKey, nothingToCancel, type Target } from "../ref/target.ts";
+import type { Cancel } from "../scheduler/timers.ts";
 import { History } from "./history.ts";
 import type { TopicOptions } from "./types.ts";
 

@@ -1,12 +1,12 @@
-import { call } from "../call.ts";
+import { call } from "../ref/call.ts";
 import type { Envelope } from "../envelope.ts";
 import { ActorError } from "../errors.ts";
 import { type Exit, NORMAL } from "../exit.ts";
-import { Route } from "../route.ts";
+import { Route } from "../ref/route.ts";
 import type { System } from "../system.ts";
-import { nothingToCancel, type Target } from "../target.ts";
-import type { Cancel } from "../timers.ts";
-import { detached } from "../tracing.ts";
+import { nothingToCancel, type Target } from "../ref/target.ts";
+import type { Cancel } from "../scheduler/timers.ts";
+import { detached } from "../turn/current.ts";
 import { History, isReplay } from "./history.ts";
 import { type Publication, tell } from "./hub.ts";
 

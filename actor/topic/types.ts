@@ -1,4 +1,4 @@
-import type { Ref } from "../ref_types.ts";
+import type { Ref } from "../ref/ref_types.ts";
 
 /** Options for `ctx.openTopic`. */
 export interface TopicOptions {
