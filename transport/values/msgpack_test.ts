@@ -184,7 +184,7 @@ Deno.test("the codec loads and works with no permissions", async () => {
     args: [
       "run",
       "--no-prompt",
-      "--config=../deno.json",
+      "--config=../../deno.json",
       `data:text/javascript,${encodeURIComponent(program)}`,
     ],
     cwd: import.meta.dirname,
