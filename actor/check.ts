@@ -78,6 +78,22 @@ export function checkFunction(
   if (typeof value !== "function") invalid(action, name, "a function", value);
 }
 
+/** Accepts undefined, or a list of whole names: a pattern would match no node. */
+export function checkNodeNames(
+  action: string,
+  name: string,
+  value: unknown,
+): void {
+  if (value === undefined) return;
+  if (!Array.isArray(value)) {
+    invalid(action, name, "an array of node names", value);
+  }
+  for (const each of value) {
+    if (typeof each === "string" && !each.includes("*")) continue;
+    invalid(action, name, 'whole names of nodes, with no "*"', each);
+  }
+}
+
 /** Accepts only what can be one segment of a path. */
 export function checkName(action: string, value: unknown): void {
   if (

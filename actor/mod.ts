@@ -13,6 +13,7 @@ export {
   checkKeys,
   checkMs,
   checkName,
+  checkNodeNames,
   invalid,
   show,
 } from "./check.ts";

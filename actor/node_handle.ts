@@ -1,6 +1,6 @@
 import { Starter } from "./application/mod.ts";
 import { call } from "./ref/call.ts";
-import { checkChoice, checkKeys, checkMs, invalid } from "./check.ts";
+import { checkChoice, checkKeys, checkMs, invalid, show } from "./check.ts";
 import type { Cluster, ElectionTerms, Entities } from "./cluster/public.ts";
 import type { CronGate } from "./cron/mod.ts";
 import type { Cron } from "./cron/public.ts";
@@ -121,6 +121,13 @@ class NodeByName extends Handle implements RemoteNode {
     const action = `${verb} on ${this.name}`;
     const target = this.#locate(path);
     const life = currentActor(target.system)?.life;
+    if (typeof name !== "string") {
+      throw new TypeError(
+        `Cannot ${action}: ${
+          show(name)
+        } is no name. Pass the one that ${this.name} has allowed`,
+      );
+    }
     checkMs(action, "timeoutMs", timeoutMs);
     checkChoice(action, "link", request.link, [true, false]);
     if (request.link && !life) {

@@ -1,4 +1,4 @@
-import { checkName, invalid } from "./check.ts";
+import { checkName, checkNodeNames } from "./check.ts";
 import { bounce, type Envelope } from "./envelope.ts";
 import { ActorError, describe } from "./errors.ts";
 import { signalExit } from "./monitors.ts";
@@ -45,11 +45,7 @@ export abstract class Permits<Permit> extends Route {
     from: AllowOptions["from"],
   ): Cancel {
     checkName(action, name);
-    const names = Array.isArray(from) &&
-      from.every((name) => typeof name === "string");
-    if (from !== undefined && !names) {
-      invalid(action, "from", "an array of node names", from);
-    }
+    checkNodeNames(action, "from", from);
     const entry = { permit, from: from && [...from] };
     this.#permits.set(name, entry);
     return () => {

@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { startNode } from "@troupe/actors";
+import { Actor, startNode } from "@troupe/actors";
 
 const listen = "127.0.0.1:0";
 const secret = "hush".repeat(8);
@@ -20,6 +20,7 @@ Deno.test(
         [{ log: {} }, /sink/],
         [{ logLevel: "loud" }, /"loud"/],
         [{ env: 1 }, /"env" must be/],
+        [{ observe: { control: ["ops-*"] } }, /with no "\*", not "ops-\*"/],
         [{ seeds: listen }, /"seeds" must be/],
         [{ seeds: ["127.0.0.1:1"] }, /no secret is set/],
         [{ listen: "127.0.0.1", secret }, /port/],
@@ -37,3 +38,29 @@ Deno.test(
     }
   },
 );
+
+Deno.test("a pattern among the nodes that are allowed is refused", async () => {
+  await using node = await startNode();
+  const options = { from: ["a", "web-*"] };
+  for (
+    const allow of [
+      () => node.allowSpawn("one", class extends Actor {}, options),
+      () => node.allowMigration("one", class extends Actor {}, options),
+      () => node.allowStart("one", options),
+    ]
+  ) assert.throws(allow, /"from" must be whole names of nodes.*"web-\*"/);
+});
+
+Deno.test("a class in place of a name, or options with no class, are explained", async () => {
+  await using node = await startNode({ name: "a" });
+  assert.throws(
+    () => node.remote("b").spawn(class extends Actor {}),
+    /is no name. Pass the one that b has allowed/,
+  );
+  for (
+    const host of [
+      () => node.entities("cart", undefined, { idleMs: 100 }),
+      () => node.singleton("clock", undefined, { voters: ["a"] }),
+    ]
+  ) assert.throws(host, /"Class" must be a class/);
+});

@@ -1,4 +1,4 @@
-import { checkKeys, invalid } from "../../actor/mod.ts";
+import { checkKeys, checkNodeNames, invalid } from "../../actor/mod.ts";
 
 /** The node option `observe`. An observer that is served by the node itself needs no leave. */
 export interface ObserveOptions {
@@ -20,9 +20,12 @@ export function checkObserveOptions(
   checkKeys(action, options, ["inspect", "control", "expose"], "observe");
   for (const key of ["inspect", "control"] as const) {
     const { [key]: value = false } = options;
-    if (typeof value === "boolean" || isNames(value)) continue;
-    const expected = "true, false or an array of node names";
-    invalid(action, `observe.${key}`, expected, value);
+    if (typeof value === "boolean") continue;
+    const name = `observe.${key}`;
+    if (!isNames(value)) {
+      invalid(action, name, "true, false or an array of node names", value);
+    }
+    checkNodeNames(action, name, value);
   }
   const { expose = [] } = options;
   if (isNames(expose)) return;

@@ -97,11 +97,12 @@ export class Placement extends Route {
   entities(
     name: string,
     Class?: unknown,
-    options: EntityOptions = {},
+    options?: EntityOptions,
   ): Entities<unknown> {
     checkName("use entities", name);
     const type = this.#type(`entities/${name}`);
-    if (Class === undefined) return type.entities;
+    if (Class === undefined && options === undefined) return type.entities;
+    options ??= {};
     const action = `host the entities "${name}"`;
     checkKeys(action, options, ["idleMs", ...ACTOR_KEYS]);
     const { idleMs = IDLE_MS, ...spawning } = options;
@@ -124,7 +125,7 @@ export class Placement extends Route {
   singleton(name: string, Class?: unknown, options?: SingletonOptions): Ref {
     checkName("use a singleton", name);
     const type = this.#type(`singletons/${name}`);
-    if (Class !== undefined) {
+    if (Class !== undefined || options !== undefined) {
       const action = `host the singleton "${name}"`;
       checkKeys(action, options!, [...ELECTION_KEYS, ...ACTOR_KEYS]);
       const { voters, leaseMs, ...spawning } = options!;

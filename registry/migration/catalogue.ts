@@ -4,7 +4,7 @@ import {
   type Cancel,
   checkKeys,
   checkName,
-  invalid,
+  checkNodeNames,
   StateVersions,
 } from "../../actor/mod.ts";
 import type { ActorRecord } from "./checkpoint.ts";
@@ -36,11 +36,7 @@ export class Catalogue {
     const behaviour = Behaviour.of(Class);
     checkKeys(action, options, ["from"]);
     const { from } = options;
-    const names = Array.isArray(from) &&
-      from.every((name) => typeof name === "string");
-    if (from !== undefined && !names) {
-      invalid(action, "from", "an array of node names", from);
-    }
+    checkNodeNames(action, "from", from);
     const versions = new StateVersions(action, behaviour.Class);
     const entry = { behaviour, versions, from: from && [...from] };
     this.#entries.set(type, entry);

@@ -184,6 +184,12 @@ export class ClassTable {
     ) {
       checkFunction(action, `encode, decode and each cast of ${name}`, fn);
     }
+    for (const at of Object.keys({ ...upcast, ...downcast })) {
+      if (Number.isInteger(+at) && +at >= 1 && +at < version) continue;
+      throw new TypeError(
+        `Cannot ${action}: ${name} has a cast for version ${at}, and its "version" is ${version}. Key each by the older of its two versions`,
+      );
+    }
     const opaque = OPAQUE.find((Base) => prototype instanceof Base);
     if (opaque && !(options.encode && options.decode)) {
       throw new TypeError(

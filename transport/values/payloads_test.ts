@@ -214,6 +214,8 @@ Deno.test("bad classes and compressors are refused by name", async () => {
       [{ classes: [class Oops extends Error {}] }, /Oops extends Error/],
       [{ classes: [{ class: Money, version: 0 }] }, /version of Money/],
       [{ classes: [{ class: Money, upcast: { 1: 1 } }] }, /cast of Money/],
+      [{ classes: [{ ...V3, upcast: { 3: Object } }] }, /cast for version 3/],
+      [{ classes: [{ ...V3, version: undefined }] }, /"version" is 1/],
       [{ compression: "lz4" }, /"compression"/],
     ]
   ) await assert.rejects(startNode(options), { message });
