@@ -167,7 +167,7 @@ async function measureMemory(path: string): Promise<Memory> {
   const woken = 100_000;
   const storage = sqliteStorage(path, { fsync: false });
   await using node = await startNode({ storage });
-  const accounts = node.entities("account", Account, { idleMs: 250 });
+  const accounts = node.entities("account", Account, { idleTimeoutMs: 250 });
   const deposit = async (first: number, step: number, amount: number) => {
     const asks = Array.from(
       { length: KEYS },

@@ -59,7 +59,7 @@ Deno.test("a class in place of a name, or options with no class, are explained",
   );
   for (
     const host of [
-      () => node.entities("cart", undefined, { idleMs: 100 }),
+      () => node.entities("cart", undefined, { idleTimeoutMs: 100 }),
       () => node.singleton("clock", undefined, { voters: ["a"] }),
     ]
   ) assert.throws(host, /"Class" must be a class/);

@@ -17,7 +17,7 @@ export interface Entities<A> {
 /** Options for `node.entities`. Those of `spawn` apply to each entity. */
 export interface EntityOptions extends Omit<SpawnOptions, "name"> {
   /** An entity that gets no message for this long is put to sleep. 120,000 by default. */
-  idleMs?: number;
+  idleTimeoutMs?: number;
 }
 
 /** Options for `node.singleton`. Those of `spawn` apply to its actor. */

@@ -25,7 +25,7 @@ class Clock extends DurableActor {
   }
 }
 
-const onBoot = (node) => node.entities("clock", Clock, { idleMs: 500 });
+const onBoot = (node) => node.entities("clock", Clock, { idleTimeoutMs: 500 });
 const clock = (sim) =>
   sim.nodes[0].entities("clock").get("k").with({ timeoutMs: 60_000 });
 const ring = (what, when) => ({ method: "ring", args: [what], ...when });

@@ -90,7 +90,7 @@ test("only hosts run entities, and members and clients reach them", async (sim) 
     );
   }
   assert.throws(() => client.entities("t", Tracked), /is a client/);
-  assert.throws(() => b.entities("t", Tracked, { idleMs: 50 }), {
+  assert.throws(() => b.entities("t", Tracked, { idleTimeoutMs: 50 }), {
     code: "name-taken",
   });
 });
@@ -98,7 +98,7 @@ test("only hosts run entities, and members and clients reach them", async (sim) 
 test("an idle entity sleeps, and its own ref wakes it again", async (sim) => {
   const { Tracked } = tracked(sim);
   const [a, b] = await sim.cluster(2);
-  const entities = b.entities("t", Tracked, { idleMs: 1_000 });
+  const entities = b.entities("t", Tracked, { idleTimeoutMs: 1_000 });
   const key = "any / text ☃ $1";
   const refs = [await of(a, key).ask.self(), await of(b, key).ask.self()];
   for (const ref of refs) {

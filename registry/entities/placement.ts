@@ -39,7 +39,7 @@ import type { Rights, ShardOptions } from "./shard.ts";
 import { keyFromPath } from "./waybill.ts";
 
 const PATH = "/system/placement";
-const IDLE_MS = 120_000;
+const IDLE_TIMEOUT_MS = 120_000;
 /** How long a node that stops waits for its last messages to entities. */
 const FLUSH_MS = 1_000;
 const ACTOR_KEYS = SPAWN_KEYS.filter((key) => key !== "name");
@@ -104,10 +104,15 @@ export class Placement extends Route {
     if (Class === undefined && options === undefined) return type.entities;
     options ??= {};
     const action = `host the entities "${name}"`;
-    checkKeys(action, options, ["idleMs", ...ACTOR_KEYS]);
-    const { idleMs = IDLE_MS, ...spawning } = options;
-    if (!(typeof idleMs === "number" && idleMs >= 10)) {
-      invalid(action, "idleMs", "10 milliseconds or more", idleMs);
+    checkKeys(action, options, ["idleTimeoutMs", ...ACTOR_KEYS]);
+    const { idleTimeoutMs = IDLE_TIMEOUT_MS, ...spawning } = options;
+    if (!(typeof idleTimeoutMs === "number" && idleTimeoutMs >= 10)) {
+      invalid(
+        action,
+        "idleTimeoutMs",
+        "10 milliseconds or more",
+        idleTimeoutMs,
+      );
     }
     checkSpawn(action, spawning);
     const lease = this.#options.minority && this.#lease;
@@ -115,7 +120,7 @@ export class Placement extends Route {
       action,
       type,
       Class,
-      { ...spawning, idleMs },
+      { ...spawning, idleTimeoutMs },
       Object.keys(options).length > 0,
       () => new RingRights(this.system.name, type.hosts, lease),
     );
@@ -140,7 +145,7 @@ export class Placement extends Route {
           action,
           type,
           Class,
-          { ...spawning, idleMs: Infinity },
+          { ...spawning, idleTimeoutMs: Infinity },
           true,
           rights,
         );

@@ -50,7 +50,7 @@ export interface ShardOptions {
   readonly parent: Cell;
   readonly behaviour: Behaviour;
   readonly options: EntityOptions & {
-    idleMs: number;
+    idleTimeoutMs: number;
     args?: readonly unknown[];
   };
   readonly ledger: Ledger | undefined;
@@ -89,9 +89,12 @@ export class Shard {
     this.rights = rights;
     this.#passOn = passOn;
     this.#timeoutMs = options.stopTimeoutMs ?? STOP_TIMEOUT_MS;
-    if (options.idleMs < Infinity) {
+    if (options.idleTimeoutMs < Infinity) {
       this.#timers.push(
-        system.timers.every(options.idleMs / SWEEPS, () => this.#sweep()),
+        system.timers.every(
+          options.idleTimeoutMs / SWEEPS,
+          () => this.#sweep(),
+        ),
       );
     }
     if (ledger) {

@@ -207,7 +207,7 @@ export async function testActor<A extends Actor, Args extends unknown[]>(
     } else {
       (node as RunningNode).entities(name, Class, {
         ...request,
-        idleMs: Infinity,
+        idleTimeoutMs: Infinity,
       });
       actor = targetOf(entity);
       // A start that fails shows in the log, and to the first message.

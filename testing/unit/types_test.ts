@@ -73,7 +73,7 @@ bank.expect.sent(bank.entity<Account>("account", "bob"), "credit").with(1).once(
 bank.singleton<Db>("db").on("save").returns(1);
 
 const node = await startNode();
-const alice = node.entities("account", Account, { idleMs: 50 }).get("alice");
+const alice = node.entities("account", Account, { idleTimeoutMs: 50 }).get("alice");
 const voters = ["a"];
 export const placed: [number, number, number, boolean, Date] = [
   await alice.ask.credit(1),

@@ -50,7 +50,10 @@ async function hosts(
 }
 
 export async function entitiesAreLinearizable(sim: Simulation): Promise<void> {
-  await hosts(sim, (node) => node.entities("log", Log, { idleMs: 2_000 }));
+  await hosts(
+    sim,
+    (node) => node.entities("log", Log, { idleTimeoutMs: 2_000 }),
+  );
   const history: Operation[] = [];
   // Several can share an instant of virtual time, so their order is counted.
   let clock = 0;
@@ -188,7 +191,7 @@ export async function moneyAddsUp(sim: Simulation): Promise<void> {
     sim,
     (node) =>
       node.entities("account", Account, {
-        idleMs: 2_000,
+        idleTimeoutMs: 2_000,
         args: [() => sim.advance(200)],
       }),
   );

@@ -36,7 +36,7 @@ export class Load {
   constructor(node: Node, names: readonly string[]) {
     this.#node = node;
     this.#others = names.filter((name) => name !== node.name);
-    node.entities("log", Log, { idleMs: 5_000 });
+    node.entities("log", Log, { idleTimeoutMs: 5_000 });
     node.entities("total", Total);
     node.onDeadLetter(({ code }) => this.diary.count(`dead letter: ${code}`));
     this.peer = node.spawn(Peer, { name: "peer", args: [this.diary] });
