@@ -469,3 +469,19 @@ Deno.test("a class that the node and the module both register crosses as itself,
     { x: 1 },
   ]);
 });
+
+Deno.test("a host with slow turns still sends a worker many messages at a time", async () => {
+  await using it = await setting();
+  const ref = await it.node.spawnIsolated(ACTORS, { args: [it.witness] });
+  for (let n = 0; n < 500; n++) ref.tell.run("() => {}");
+  let turns = 0;
+  class Hog extends Actor {
+    spin() {
+      for (const end = performance.now() + 6; performance.now() < end;);
+      if (++turns < 250) this.ctx.self.tell.spin();
+    }
+  }
+  it.node.spawn(Hog).tell.spin();
+  await run(ref, () => {});
+  assert.ok(turns < 250, `the other actor took ${turns} turns meanwhile`);
+});

@@ -30,7 +30,7 @@ export abstract class DurableActor<State> extends Actor {
     if (this.ctx.key !== undefined) return;
     const { name } = this.constructor;
     throw new TypeError(
-      `Cannot spawn ${name}: a DurableActor needs a key to be stored under. Use node.entities(type, ${name}), or node.singleton`,
+      `Cannot spawn ${name}: a DurableActor needs a key to be stored under. Use node.entities(type, ${name}), or node.singleton. It cannot be isolated`,
     );
   }
 }

@@ -8,8 +8,6 @@ import {
 import type { Session } from "../session/session.ts";
 import type { Pipe } from "./pipe.ts";
 
-/** How long an isolate works on a flight before it hands the rest back. */
-export const FLIGHT_MS = 5;
 const MAX_MESSAGES = 8192;
 const MAX_BYTES = 1024 * 1024;
 /** The isolate begins on these while the host encodes the next. */
@@ -34,7 +32,6 @@ export class Flights {
   readonly #session: Session<Pipe>;
   #land: (() => void) | undefined;
   #size = 1;
-  #since = 0;
   /** The number of the last message sent. It wraps round. */
   #seq = 0;
   #envelopes: Envelope[] = [];
@@ -53,8 +50,7 @@ export class Flights {
 
   /** Sends `first`, and with it what follows in a plain mailbox: a bound or priorities need messages to stay there. */
   fly(first: Envelope): Promise<void> {
-    const { mailbox, system } = this.#cell;
-    this.#since = system.clock.now();
+    const { mailbox } = this.#cell;
     const landing = new Promise<void>((resolve) => this.#land = resolve);
     let bytes = this.#send(first);
     for (let count = 1; count < this.#size && bytes < MAX_BYTES; count++) {
@@ -107,8 +103,11 @@ export class Flights {
     this.#putBack(stash);
   }
 
-  /** Ends the flight. The messages after `begun` go back to the front of the mailbox. */
-  land(begun?: number): void {
+  /**
+   * Ends the flight. The messages after `begun` go back to the front of the mailbox.
+   * It is the isolate that times it, or a busy host would shrink flights to one message.
+   */
+  land(begun?: number, inTime = false): void {
     if (this.#land === undefined) return;
     const ran = this.#indexAfter(begun ?? this.#seq);
     this.#lastBegun = begun === undefined
@@ -126,8 +125,7 @@ export class Flights {
       }
       rest.push(envelope);
     }
-    const quick = this.#cell.system.clock.now() - this.#since < FLIGHT_MS;
-    const size = quick ? Math.max(this.#size, 2 * ran) : ran / 2;
+    const size = inTime ? Math.max(this.#size, 2 * ran) : ran / 2;
     this.#size = Math.min(Math.max(size, 1), MAX_MESSAGES);
     this.#land();
     this.#land = undefined;

@@ -1,6 +1,8 @@
 import { type Cell, Envelope, Lanes, Queue } from "../../actor/mod.ts";
 import type { Board } from "./board.ts";
-import { FLIGHT_MS } from "./flight.ts";
+
+/** How long an isolate works on a flight before it hands the rest back. */
+const FLIGHT_MS = 5;
 
 /** What an inlet tells its tenant. */
 export interface InletEvents {
@@ -64,10 +66,13 @@ export class Inlet extends Lanes {
   }
 
   /** All of the flight has come. Calls `done` once it has run, unless it is grounded first. */
-  seal(done: () => void): void {
+  seal(done: (inTime: boolean) => void): void {
     if (this.paused) return;
     const flight = this.#flight;
-    const claim = (): undefined => void (flight === this.#flight && done());
+    const claim = (): undefined => {
+      if (flight !== this.#flight) return;
+      done(this.#cell.system.clock.now() < this.#deadline);
+    };
     this.#deadline = this.#since + FLIGHT_MS;
     super.put(
       new Envelope("task", "flight", [{ claim }], null, null, "normal"),

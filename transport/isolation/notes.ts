@@ -65,7 +65,7 @@ export interface Reports {
   /** It is about to run again, or its turn has thrown. */
   unstashed(seq: number): void;
   /** The flight is over: all of it, or as far as `begun`. */
-  landed(begun: number | undefined): void;
+  landed(begun: number | undefined, inTime?: boolean): void;
   /**
    * The instance waits to hear what follows. `where` is "its module" if there is
    * none, and `closing` is its exit if it had asked to stop.

@@ -179,7 +179,7 @@ export class Placement {
     started: () => this.#started?.(),
     stashed: (seq) => this.#flights.stashed(seq),
     unstashed: (seq) => this.#flights.unstashed(seq),
-    landed: (begun) => this.#flights.land(begun),
+    landed: (begun, inTime) => this.#flights.land(begun, inTime),
     crashed: (error, where, resumable, closing) => {
       const { cell } = this;
       const { life } = cell;

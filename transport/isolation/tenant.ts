@@ -48,9 +48,9 @@ export class Tenant implements Overseer {
     start: (start) => void this.#start(start),
     build: (args, env) => this.#onBuild?.(args, env),
     flown: () =>
-      this.#inlet?.seal(() => {
+      this.#inlet?.seal((inTime) => {
         this.#ground();
-        this.#report("landed", [undefined]);
+        this.#report("landed", [undefined, inTime]);
       }),
     resume: () => {
       this.#crashes.shift();
