@@ -36,6 +36,9 @@ export interface Upgraded {
   readonly answer?: Uint8Array;
 }
 
+/** A busy socket resolves read after read, and its frames need not reach an actor, so nothing else would let the event loop turn. */
+const BYTES_PER_SLICE = 16 * 1024;
+
 const ignore = () => {};
 
 export class FramedWire extends WebSocketWire {
@@ -53,6 +56,9 @@ export class FramedWire extends WebSocketWire {
   #sent: Promise<void>;
   /** The ping and the pong that wait to be written. A newer one takes the place of each. */
   readonly #controls = new Map<number, Uint8Array>();
+  /** What has been read, and not looked at. */
+  #unread: Uint8Array;
+  #bytesLeftInSlice = BYTES_PER_SLICE;
   #parting = false;
   /** Whether the far end has been heard since the last ping. */
   #heard = true;
@@ -67,8 +73,9 @@ export class FramedWire extends WebSocketWire {
     this.#socket = socket;
     this.#isClient = answer === undefined;
     this.#sent = Promise.resolve(answer && socket.write(answer)).catch(ignore);
+    this.#unread = rest;
     this.#pingLater();
-    this.#pump(rest);
+    this.#pump();
   }
 
   abort(): void {
@@ -84,11 +91,26 @@ export class FramedWire extends WebSocketWire {
     this.#send(() => ({ opcode: CLOSE, payload: encodeClose(goodbye) }));
   }
 
-  async #pump(rest: Uint8Array): Promise<void> {
+  async #read(): Promise<Uint8Array | null> {
+    if (this.#bytesLeftInSlice === 0) {
+      const { clock } = this.owner.system;
+      await new Promise<void>((resolve) => clock.later(resolve));
+      this.#bytesLeftInSlice = BYTES_PER_SLICE;
+    }
+    const all = this.#unread.length > 0
+      ? this.#unread
+      : await this.#socket.read();
+    if (all === null) return null;
+    const bytes = all.subarray(0, this.#bytesLeftInSlice);
+    this.#unread = all.subarray(bytes.length);
+    this.#bytesLeftInSlice -= bytes.length;
+    return bytes;
+  }
+
+  async #pump(): Promise<void> {
     const reader = new FrameReader(!this.#isClient, this.maxBytes);
     try {
-      let bytes: Uint8Array | null = rest;
-      for (; bytes !== null; bytes = await this.#socket.read()) {
+      for (let bytes; (bytes = await this.#read()) !== null;) {
         this.#heard = true;
         for (const { opcode, payload } of reader.push(bytes)) {
           if (opcode === CLOSE) return this.#answer(decodeClose(payload));
@@ -125,7 +147,7 @@ export class FramedWire extends WebSocketWire {
     this.exit ??= exit;
     this.part(goodbye).then(() => this.abort());
     // Input that meets a closed socket resets it, and the goodbye could be lost.
-    while (await this.#socket.read().catch(() => null) !== null);
+    while (await this.#read().catch(() => null) !== null);
     this.abort();
   }
 

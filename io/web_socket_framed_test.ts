@@ -1,4 +1,5 @@
 import assert from "node:assert/strict";
+import { setTimeout as sleep } from "node:timers/promises";
 import {
   acceptWebSocket,
   connectWebSocket,
@@ -89,6 +90,9 @@ for (const [side, open] of Object.entries(SIDES)) {
       [1002, [...make(1), ...make(0x81)]],
       [1002, make(0x09)],
       [1002, make(0x89, new Uint8Array(126))],
+      [1002, [0x82, masked ? 0xfe : 0x7e, 0, 125]],
+      [1002, [0x82, masked ? 0xff : 0x7f, 0, 0, 0, 0, 0, 0, 255, 255]],
+      [1002, [0x82, masked ? 0xff : 0x7f, 128, 0, 0, 0, 0, 0, 0, 0]],
       [1002, make(0x88, [3])],
       [1002, make(0x88, [3, 237])],
       [1007, make(0x81, [0xff])],
@@ -154,6 +158,32 @@ Deno.test("pings from a peer that does not read are owed one pong, the last", as
     left -= await socket.read(big.subarray(0, left));
   }
   assert.deepEqual(await readFrame(socket), [0x8a, 100]);
+});
+
+Deno.test("a flood of frames that reach no handler lets the node's timers run", async () => {
+  await using r = await rig();
+  const { address } = await listenWebSocket(r.ctx, "127.0.0.1:0", {
+    route: (request) =>
+      acceptWebSocket(r.ctx, request, { handler: r.owner.ref }),
+  });
+  const code = `
+    import { frame, mute, writeAll } from "./fixtures/web_socket.ts";
+    const socket = await mute("${address}");
+    const pong = frame(0x8a, []);
+    const pongs = new Uint8Array(6e4).map((_, at) => pong[at % 6]);
+    await writeAll(socket, frame(0x81, []));
+    for (const end = Date.now() + 20_000; Date.now() < end;) {
+      await writeAll(socket, pongs);
+    }`;
+  await using flooder = new Deno.Command(Deno.execPath(), {
+    args: ["eval", code],
+    cwd: import.meta.dirname,
+  }).spawn();
+  const [connection] = await r.owner.next("received");
+  for (let n = 0; n < 20; n++) await sleep(5);
+  flooder.kill();
+  assert.equal((await flooder.status).signal, "SIGTERM");
+  connection.kill();
 });
 
 Deno.test("a client refuses an answer that is not the one it asked for", async () => {

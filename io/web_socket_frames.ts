@@ -31,13 +31,18 @@ export class Malformed extends Error {
   }
 }
 
+/** How many more bytes a header needs to hold `length`. It may use no more. */
+function extraFor(length: number): number {
+  return length < 126 ? 0 : length < 65_536 ? 2 : 8;
+}
+
 /** A client gives a `mask` of four random bytes. */
 export function encodeFrame(
   { opcode, payload }: Frame,
   mask?: Uint8Array,
 ): Uint8Array {
   const { length } = payload;
-  const extra = length < 126 ? 0 : length < 65_536 ? 2 : 8;
+  const extra = extraFor(length);
   const start = 2 + extra + (mask ? 4 : 0);
   const bytes = new Uint8Array(start + length);
   const view = new DataView(bytes.buffer);
@@ -98,6 +103,9 @@ export class FrameReader {
     if (bytes.length < 2 + extra) return undefined;
     let length = extra === 0 ? short : 0;
     for (let at = 2; at < 2 + extra; at++) length = length * 256 + bytes[at];
+    if (extra !== extraFor(length) || (extra === 8 && bytes[2] >= 0x80)) {
+      throw new Malformed("a length in the wrong form");
+    }
     const final = bytes[0] >= FINAL;
     const opcode = bytes[0] & 0x0f;
     if (bytes[0] & RESERVED) throw new Malformed("a frame of an extension");

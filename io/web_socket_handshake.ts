@@ -9,6 +9,8 @@ import type { Connection as Socket } from "../transport/mod.ts";
 import { plain } from "./gate.ts";
 
 const MAX_HEAD_BYTES = 64 * 1024;
+/** `Headers` takes time by the square of their number. */
+const MAX_FIELDS = 128;
 const END = "\r\n\r\n";
 const UPGRADE = { upgrade: "websocket", connection: "Upgrade" };
 const VERSION = { "sec-websocket-version": "13" };
@@ -39,12 +41,27 @@ export async function readHead(socket: Socket): Promise<Head | undefined> {
 }
 
 function headersOf(fields: string[]): Headers {
+  if (fields.length > MAX_FIELDS) {
+    throw new Explained(`it has over ${MAX_FIELDS} headers`);
+  }
   try {
-    return new Headers(fields.map((field) => field.split(/:(.*)/s, 2)));
+    const headers = new Headers();
+    for (const [name, value] of fields.map(pairOf)) {
+      // An empty repeat would end the joined value with a space, to be trimmed in each copy.
+      if (value || !headers.has(name)) headers.append(name, value);
+    }
+    return headers;
   } catch {
     // The cause could show a cookie.
     throw new Explained("its headers are malformed");
   }
+}
+
+/** It trims the value, for which `Headers` can take time by the square of its length. */
+function pairOf(field: string): string[] {
+  if (/[\r\n]/.test(field)) throw new SyntaxError("A stray line break");
+  const [, name, value = ""] = /^([^:]*):[ \t]*(.*[^ \t])?/.exec(field)!;
+  return [name, value];
 }
 
 /** `Headers` holds no line break. */
@@ -65,12 +82,13 @@ function upgrades(headers: Headers): boolean {
 
 /** The answer to a request that is not for a WebSocket. */
 export function refusalOf(headers: Headers): Response | undefined {
-  if (
-    upgrades(headers) && headers.has("sec-websocket-key") &&
-    headers.get("sec-websocket-version") === "13"
-  ) return undefined;
-  const wanted = { upgrade: "websocket", ...VERSION };
-  return plain(426, "Connect with a WebSocket", wanted);
+  if (!upgrades(headers) || headers.get("sec-websocket-version") !== "13") {
+    const wanted = { upgrade: "websocket", ...VERSION };
+    return plain(426, "Connect with a WebSocket", wanted);
+  }
+  const key = headers.get("sec-websocket-key") ?? "";
+  if (/^[A-Za-z\d+/]{22}==$/.test(key)) return undefined;
+  return plain(400, "Send a Sec-WebSocket-Key of 16 bytes, in base64");
 }
 
 function proofOf(key: string): string {

@@ -1,4 +1,5 @@
 import assert from "node:assert/strict";
+import process from "node:process";
 import { Hono } from "hono";
 import {
   acceptWebSocket,
@@ -77,6 +78,9 @@ Deno.test("a listener turns away what is no request for a WebSocket, or is from 
     [400, "Host: x", "Host: x\r\nHost: y"],
     [400, "Host: x", "Host x"],
     [400, "Host: x", `Host: x\r\nX: ${"x".repeat(65_536)}`],
+    [400, "Host: x", `Host: x${"\r\nX: 1".repeat(124)}`],
+    [400, "Host: x", "Host: x\n"],
+    [400, /Key: .*/, "Key: c2hvcnQ="],
     [400, "GET /", "GET http://x/"],
     [403, "Host: x", "Host: x\r\nOrigin: http://y"],
     [405, "GET", "POST"],
@@ -90,6 +94,21 @@ Deno.test("a listener turns away what is no request for a WebSocket, or is from 
   const refused = await fetch(`http://${address}`);
   assert.equal(await refused.text(), "Connect with a WebSocket\n");
   await assert.rejects(listenWebSocket(r.ctx, ANY, {}), /"route"/);
+});
+
+Deno.test("a header full of spaces is trimmed, and does not hold up the node", async () => {
+  await using r = await rig();
+  const value = `a${" ".repeat(65_000)}b`;
+  const { address } = await listen(
+    r,
+    ({ headers }) =>
+      new Response(null, { status: headers.get("x") === value ? 204 : 400 }),
+  );
+  const before = process.cpuUsage();
+  const request = UPGRADE.replace("Host", `X: \t${value} \r\nX:\r\nHost`);
+  assert.equal(await statusOf(address, request), 204);
+  // It takes a few milliseconds, or by the square of the length some seconds.
+  assert.ok(process.cpuUsage(before).user < 1e6);
 });
 
 Deno.test("requests that wait in their route together cannot pass maxConnections", async () => {
