@@ -6,11 +6,19 @@ import { describe } from "../actor/mod.ts";
 import type { Owner } from "./owner.ts";
 
 const SHELL = "/bin/sh";
-/** It ignores what a terminal sends to the whole group, and then does as a stop would. */
+/**
+ * It ignores what a terminal sends to the whole group, and then does as a stop
+ * would. A program's id can go to another process, but its folder in `/proc`,
+ * once entered, stays the program's and is empty when that has gone.
+ */
 const SCRIPT = `trap '' HUP INT QUIT TERM
+if [ /proc/self -ef /proc/$$ ] && cd "/proc/$1" && [ -e stat ]
+then lives() { [ -e stat ]; }
+else lives() { kill -0 "$1"; }
+fi
 read -r _
-kill -TERM "$1" || exit
-for _ in 1 2 3; do sleep 1; kill -0 "$1" || exit; done
+lives "$1" && kill -TERM "$1" || exit
+for _ in 1 2 3; do sleep 1; lives "$1" || exit; done
 kill -KILL "$1"`;
 
 /** Undefined where there is no shell, or no permission for it. It never prompts. */
