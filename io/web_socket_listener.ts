@@ -1,30 +1,28 @@
-// A server for WebSockets alone. `Deno.serve` never gives up the socket under
-// one, and nothing can be bounded without it.
+// A server for WebSockets and their pages. `Deno.serve` never gives up the
+// socket under one, and nothing can be bounded without it.
 
+import { Buffer } from "node:buffer";
 import {
   checkFunction,
   checkKeys,
+  type Clock,
   type Context,
   describe,
 } from "../actor/mod.ts";
 import { Explained, Handshakes } from "../node/mod.ts";
 import type { Connection as Socket } from "../transport/mod.ts";
+import { bytesOf } from "./bytes.ts";
 import { OPEN_TIMEOUT_MS, plain } from "./gate.ts";
 import { Owner } from "./owner.ts";
 import { openListener } from "./tcp.ts";
 import { checkTls, type TcpTlsOptions } from "./tls.ts";
 import type { Bound } from "./types.ts";
 import type { Upgraded } from "./web_socket_framed.ts";
-import {
-  encodeHead,
-  type Head,
-  readHead,
-  refusalOf,
-} from "./web_socket_handshake.ts";
+import { encodeHead, type Head, readHead } from "./web_socket_handshake.ts";
 
 /** Options for {@linkcode listenWebSocket}. */
 export interface ListenWebSocketOptions {
-  /** Answers each request for a WebSocket, with `acceptWebSocket` or a refusal. A Hono app's `fetch` will do. */
+  /** Answers each `GET`, with `acceptWebSocket`, a refusal or a page. A Hono app's `fetch` will do. */
   route: (request: Request) => Response | Promise<Response>;
   /** Makes it a `wss:` server. */
   tls?: TcpTlsOptions;
@@ -83,7 +81,7 @@ export async function listenWebSocket(
       const answer = encodeHead(statusLine(response), response.headers);
       return offer.take({ socket, rest: head.rest, answer });
     } catch (error) {
-      const message = `Answered a WebSocket with 500: ${describe(error)}`;
+      const message = `Answered GET with 500: ${describe(error)}`;
       owner.warn("http", message, error);
       return plain(500, "The request failed");
     }
@@ -102,8 +100,10 @@ export async function listenWebSocket(
         return finish(plain(400, `Cannot read the request: ${error.message}`));
       },
     );
-    const finish = async (refusal: Response | void) =>
-      refusal ? void await send(socket, refusal, dropped.signal) : socket;
+    const finish = async (response: Response | void) => {
+      if (!response) return socket;
+      await send(socket, response, dropped.signal, owner.system.clock);
+    };
     handshakes.add(socket.remoteAddress, handshake, drop);
   }
 
@@ -123,23 +123,41 @@ function requestOf(
     URL.parse(`${scheme}://${host}${path}`);
   if (!url) return plain(400, "Use HTTP/1.1, with a path and a Host");
   if (method !== "GET") return plain(405, "Use GET", { allow: "GET" });
-  return refusalOf(headers) ?? new Request(url, { headers });
+  return new Request(url, { headers });
 }
 
 function statusLine({ status }: Response): string {
   return `HTTP/1.1 ${status} ${status === 101 ? "Switching Protocols" : ""}`;
 }
 
-/** The end of the connection marks the end of the body. */
+/** The body goes in chunks, so that a client can tell if it is cut short. */
 async function send(
   socket: Socket,
   response: Response,
   signal: AbortSignal,
+  clock: Clock,
 ): Promise<void> {
+  const { body } = response;
   const headers = new Headers(response.headers);
-  headers.delete("transfer-encoding");
   headers.set("connection", "close");
-  await socket.write(encodeHead(statusLine(response), headers));
-  const sink = new WritableStream({ write: (bytes) => socket.write(bytes) });
-  await response.body?.pipeTo(sink, { signal });
+  headers.delete("content-length");
+  if (body === null) headers.delete("transfer-encoding");
+  else headers.set("transfer-encoding", "chunked");
+  const start = () => socket.write(encodeHead(statusLine(response), headers));
+  if (body === null) return await start();
+  const sink = new WritableStream<Uint8Array>({
+    start,
+    async write(bytes) {
+      if (bytes.length > 0) await socket.write(chunkOf(bytes));
+      // Writes that finish at once would never let the event loop turn.
+      await new Promise<void>((resolve) => clock.later(resolve));
+    },
+    close: () => socket.write(chunkOf(new Uint8Array())),
+  });
+  await body.pipeTo(sink, { signal });
+}
+
+function chunkOf(bytes: Uint8Array): Uint8Array {
+  const size = bytesOf(`${bytes.length.toString(16)}\r\n`);
+  return Buffer.concat([size, bytes, bytesOf("\r\n")]);
 }

@@ -96,6 +96,26 @@ Deno.test("a listener turns away what is no request for a WebSocket, or is from 
   await assert.rejects(listenWebSocket(r.ctx, ANY, {}), /"route"/);
 });
 
+Deno.test("a listener serves pages too, and one that is cut short is seen to fail", async () => {
+  await using r = await rig();
+  const page = "é".repeat(500_000);
+  function* parts(fail) {
+    yield* ["a", "", "b"].map(utf8);
+    if (fail) throw new Error("Lost the rest");
+  }
+  const app = new Hono()
+    .get("/", (c) => c.html(page))
+    .get("/empty", (c) => c.body(null, 204))
+    .get("/parts", (c) => c.body(ReadableStream.from(parts(c.req.query("x")))));
+  const { address } = await listen(r, app.fetch);
+  const get = async (path) => (await fetch(`http://${address}${path}`)).text();
+  assert.ok(await get("/") === page);
+  assert.equal(await get("/empty"), "");
+  assert.equal(await get("/parts"), "ab");
+  assert.equal(await get("/other"), "404 Not Found");
+  await assert.rejects(get("/parts?x=1"));
+});
+
 Deno.test("a header full of spaces is trimmed, and does not hold up the node", async () => {
   await using r = await rig();
   const value = `a${" ".repeat(65_000)}b`;

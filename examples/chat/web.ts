@@ -1,6 +1,6 @@
 import { Hono } from "hono";
 import { Actor } from "@troupe/actors";
-import { acceptWebSocket } from "@troupe/actors/io";
+import { acceptWebSocket, listenWebSocket } from "@troupe/actors/io";
 import css from "./page/page.css" with { type: "text" };
 import html from "./page/page.html" with { type: "text" };
 import script from "./page/page.js" with { type: "text" };
@@ -17,7 +17,7 @@ export class Web extends Actor {
     this.#port = port;
   }
 
-  override onStart(): void {
+  override async onStart(): Promise<void> {
     const { ctx } = this;
     const app = new Hono()
       .get(
@@ -46,15 +46,11 @@ export class Web extends Actor {
           maxBytes: 8 * 1024,
         });
       });
-    this.#port = Deno.serve(
-      {
-        hostname: "127.0.0.1",
-        port: this.#port,
-        signal: ctx.signal,
-        onListen() {},
-      },
-      app.fetch,
-    ).addr.port;
+    // Unlike `Deno.serve`, it refuses a message over `maxBytes` before holding it.
+    const { address } = await listenWebSocket(ctx, `127.0.0.1:${this.#port}`, {
+      route: app.fetch,
+    });
+    this.#port = Number(address.split(":")[1]);
   }
 
   port(): number {
