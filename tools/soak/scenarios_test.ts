@@ -1,7 +1,33 @@
-import { explore } from "@troupe/actors/testing";
+import assert from "node:assert/strict";
+import { explore, simulate } from "@troupe/actors/testing";
+import { setsAndMapsConverge } from "./convergence.ts";
 import { SCENARIOS } from "./scenarios.ts";
 
 for (const [name, scenario] of Object.entries(SCENARIOS)) {
   Deno.test(`under random faults, ${name}`, () =>
     explore({ seeds: 10 }, scenario));
 }
+
+Deno.test("a node whose clock is set back past its last 8 boots warns, and replicas still agree", () =>
+  simulate({
+    seed: 2197,
+    faults: [{
+      kind: "skew",
+      atMs: 13738,
+      forMs: 25071,
+      node: "n1",
+      offsetMs: 49784,
+      rate: 1.02,
+    }, {
+      kind: "network",
+      atMs: 14600,
+      forMs: 28573,
+      latencyMs: [1, 117],
+      loss: 0.13,
+      duplication: 0,
+      reordering: 0.04,
+    }, { kind: "pause", atMs: 28287, forMs: 331, node: "n2" }],
+  }, async (sim) => {
+    await setsAndMapsConverge(sim);
+    assert.ok(sim.logs.some(({ message }) => /folded away/.test(message)));
+  }));
