@@ -110,9 +110,9 @@ export async function watchersHearOnce(sim: Simulation): Promise<void> {
     if (here === undefined || there === undefined) continue;
     const history: string[] = [];
     histories.set(history, here);
-    const speaker = here.remote(there.name).lookup<Speaker>(
-      there.spawn(Speaker).path,
-    );
+    // A generated name could be another speaker's after a restart.
+    const { path } = there.spawn(Speaker, { name: `s${histories.size}` });
+    const speaker = here.remote(there.name).lookup<Speaker>(path);
     here.spawn(Watcher, { args: [history] }).tell.follow(
       speaker,
       sim.random() * 2_000,

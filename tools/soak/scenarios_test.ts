@@ -1,6 +1,7 @@
 import assert from "node:assert/strict";
 import { explore, simulate } from "@troupe/actors/testing";
 import { setsAndMapsConverge } from "./convergence.ts";
+import { watchersHearOnce } from "./messaging.ts";
 import { SCENARIOS } from "./scenarios.ts";
 
 for (const [name, scenario] of Object.entries(SCENARIOS)) {
@@ -31,3 +32,15 @@ Deno.test("a node whose clock is set back past its last 8 boots warns, and repli
     await setsAndMapsConverge(sim);
     assert.ok(sim.logs.some(({ message }) => /folded away/.test(message)));
   }));
+
+Deno.test("a watch that waits out a partition, while its actor's node restarts, gets one notice", () =>
+  simulate({
+    seed: 1541,
+    faults: [{
+      kind: "partition",
+      atMs: 595,
+      forMs: 4186,
+      nodes: ["n1"],
+      oneWay: true,
+    }, { kind: "crash", atMs: 2245, forMs: 237, node: "n1" }],
+  }, watchersHearOnce));
