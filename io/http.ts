@@ -213,7 +213,11 @@ async function readBody(
 ): Promise<Uint8Array> {
   const tooLarge = () =>
     new Early(plain(413, `The body is over ${maxBytes} bytes`));
-  if (Number(headers.get("content-length")) > maxBytes) throw tooLarge();
+  // Over HTTP/2, an answer ahead of the body resets the stream, and some clients
+  // then drop the answer. So a small body is read to its end, even to be refused.
+  const declared = Number(headers.get("content-length"));
+  const limit = Math.max(maxBytes, Math.min(declared || 0, PIECE_BYTES));
+  if (declared > limit) throw tooLarge();
   const reader = body!.getReader();
   // Cancelling the body would take the connection, and the answer with it.
   signal.addEventListener("abort", () => reader.releaseLock());
@@ -223,10 +227,12 @@ async function readBody(
       signal.throwIfAborted();
       throw new Early(plain(400, "The request's body was cut short"));
     });
-    if (value === undefined) return held.take(held.length);
-    if (held.length + value.length > maxBytes) throw tooLarge();
+    if (value === undefined) break;
+    if (held.length + value.length > limit) throw tooLarge();
     held.push(value);
   }
+  if (held.length > maxBytes) throw tooLarge();
+  return held.take(held.length);
 }
 
 /** `Response` refuses a header that holds a line break. */

@@ -396,3 +396,18 @@ Deno.test("an answer that was cut short is freed, though its client stays", asyn
   const printed = await deno(["eval", "--v8-flags=--expose-gc", code]);
   assert.ok(parseInt(printed) < 32 << 20, printed);
 });
+
+Deno.test("a small body that is too large is read before its 413, and a large one is not", async () => {
+  await using r = await rig();
+  const handle = httpHandler(r.ctx, { handler: r.owner.ref, maxBytes: 100 });
+  for (const [length, read] of [[101, true], [100_000, false]]) {
+    const request = new Request("http://localhost/", {
+      method: "POST",
+      headers: { "content-length": `${length}` },
+      body: "x".repeat(length),
+    });
+    const response = await handle(request);
+    await response.body.cancel();
+    assert.deepEqual([response.status, request.bodyUsed], [413, read]);
+  }
+});
