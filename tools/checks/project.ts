@@ -72,6 +72,18 @@ export function scratchFolder(): { path: string } & Disposable {
   const path = Deno.makeTempDirSync({ prefix: "troupe-" });
   return {
     path,
-    [Symbol.dispose]: () => Deno.removeSync(path, { recursive: true }),
+    [Symbol.dispose]: () => removeFolder(path),
   };
+}
+
+/** Chromium's children can still write to its profile just after it has exited. */
+function removeFolder(path: string): void {
+  for (let tries = 1;; tries++) {
+    try {
+      return Deno.removeSync(path, { recursive: true });
+    } catch (error) {
+      if (tries === 50 || !/not empty/.test(String(error))) throw error;
+      Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 100);
+    }
+  }
 }
