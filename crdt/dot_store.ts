@@ -29,6 +29,8 @@ export class DotStore {
   readonly #byDot = new Map<string, Map<number, Entry>>();
   readonly #givenId: string;
   #id: string;
+  /** Whether it has yet to be told to fold, and so to catch up with its peers. */
+  #newborn = true;
 
   constructor(
     shape: Shape,
@@ -72,13 +74,7 @@ export class DotStore {
 
   /** Removes the entries `old` and adds `fresh` under a new dot, as one change. */
   replace(old: Entry[], fresh?: Pick<Entry, "path" | "data">): void {
-    const added: Entry[] = [];
-    if (fresh !== undefined) {
-      const [id, seq] = [this.#id, this.#context.last(this.#id) + 1];
-      added.push({ id, seq, path: fresh.path, data: fresh.data });
-      this.#context.add(id, seq, seq);
-      this.#insert(added[0]);
-    }
+    const added = fresh === undefined ? [] : [this.#add(fresh)];
     for (const entry of old) this.#delete(entry);
     this.#publish([...old, ...added], added);
   }
@@ -97,6 +93,8 @@ export class DotStore {
     const { context, entries } = readState(state, this.#shape);
     const kept = new Set(entries.map((entry) => this.#twinOf(entry)));
     const removed = this.#within(context).filter((entry) => !kept.has(entry));
+    const orphans = context.isFolded(this.#id) &&
+      removed.filter(({ id }) => id === this.#id);
     for (const entry of removed) this.#delete(entry);
     let changed = removed.length > 0;
     for (const entry of entries) {
@@ -116,7 +114,7 @@ export class DotStore {
         if (this.#context.add(id, from, to)) changed = true;
       }
     }
-    if (this.#context.isFolded(this.#id)) this.#move();
+    if (orphans) this.#move(orphans);
     return changed;
   }
 
@@ -127,6 +125,7 @@ export class DotStore {
    * seen, and can neither count again nor come back.
    */
   fold(): void {
+    this.#newborn = false;
     const family = familyOf(this.#givenId);
     const earlier = this.#context.ids()
       .filter((id) => familyOf(id) === family && id < this.#givenId).sort();
@@ -149,14 +148,34 @@ export class DotStore {
     this.#announce(writeState(this.#shape, context, heirs));
   }
 
-  /** Whatever is written under a folded id is dropped, so take one that sorts after any fold. */
-  #move(): void {
+  /**
+   * Whatever is written under a folded id is dropped, so take one that sorts
+   * after any fold. `orphans` are the entries that have just been dropped.
+   *
+   * A fold that was there before a replica caught up is older than the replica,
+   * whose clock is behind: it holds none of them, so they are made again. One
+   * that comes later is a namesake's, and may have counted them.
+   */
+  #move(orphans: Entry[]): void {
     const family = familyOf(this.#givenId);
     this.#id = `${family}~${this.#givenId.slice(family.length)}`;
+    if (this.#newborn) {
+      const again = orphans.sort(byDot).map((entry) => this.#add(entry));
+      return this.#publish(again, again);
+    }
     this.options.warn?.(
       "This replica's id has been folded away, so changes that it made until now may be lost. " +
         "Check that no other node has its name, and that its clock has not been set back",
     );
+  }
+
+  /** Adds an entry under this replica's next dot. */
+  #add({ path, data }: Pick<Entry, "path" | "data">): Entry {
+    const [id, seq] = [this.#id, this.#context.last(this.#id) + 1];
+    const entry = { id, seq, path, data };
+    this.#context.add(id, seq, seq);
+    this.#insert(entry);
+    return entry;
   }
 
   /** The entry here under the same dot. It throws if that is a different change. */

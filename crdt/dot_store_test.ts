@@ -83,14 +83,27 @@ for (const [Type, counter] of COUNTERS) {
     assert.ok(folds > 0);
   });
 
-  test("a replica that finds its own id folded warns, and counts on under another", () => {
-    const warnings = [];
+  test("a replica that is born with a folded id keeps its changes, under another", () => {
     const last = boots(Type, 1, 30, twice);
-    const zombie = new Type(`${idOf(3)}x`, { warn: (w) => warnings.push(w) });
+    const late = new Type(`${idOf(3)}x`, { warn: assert.fail });
+    late.onDelta((delta) => last.merge(delta));
+    twice(late);
+    late.merge(last.state());
+    assert.deepEqual([counter(last).value, counter(late).value], [62, 62]);
+    twice(late);
+    assert.deepEqual([counter(last).value, last.state()], [64, late.state()]);
+  });
+
+  test("a replica that namesakes fold while it runs warns, and counts nothing twice", () => {
+    const warnings = [];
+    const zombie = new Type(idOf(0), { warn: (w) => warnings.push(w) });
+    zombie.fold();
+    twice(zombie);
+    const last = boots(Type, 1, 30, twice, zombie);
     zombie.merge(last.state());
     twice(zombie);
     last.merge(zombie.state());
-    assert.equal(counter(last).value, 62);
+    assert.equal(counter(last).value, 64);
     assert.match(warnings.join(), /folded away/);
   });
 }

@@ -216,3 +216,17 @@ Deno.test("saved states, merged back after the whole cluster restarts, count onc
     await sim.advance(50);
     assert.deepEqual(values(sim), [24, 24]);
   }));
+
+Deno.test("a node whose clock is set back among its folded boots loses no count", () =>
+  simulate({}, async (sim) => {
+    await sim.cluster(2, { onBoot: (node) => hits(node).increment() });
+    for (let boots = 0; boots < 20; boots++) {
+      await sim.advance(5_000);
+      await sim.restart("n1");
+    }
+    await sim.advance(5_000);
+    sim.skew("n1", { offsetMs: -90_000 });
+    await sim.restart("n1");
+    await sim.advance(5_000);
+    assert.deepEqual(values(sim), [23, 23]);
+  }));

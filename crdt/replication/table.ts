@@ -35,6 +35,8 @@ export class Table {
   readonly #shelves = new Map<string, Shelf>();
   /** Keys that have changed since they were last folded. */
   readonly #unfolded = new Set<Slot>();
+  /** Whether it has had all that its partners had, at least once. */
+  #caughtUp = false;
   readonly #conflicts = new Set<Slot>();
   /** A peer's state, from the start of its merge until it proves to be news. */
   #arriving: { state: unknown } | undefined;
@@ -111,6 +113,7 @@ export class Table {
     }
     const made = this.#make(`${scope}/${key}`, Type);
     this.#add(made, shelf ?? this.#addShelf(Type));
+    if (this.#caughtUp) this.#fold(made);
     return made;
   }
 
@@ -161,15 +164,8 @@ export class Table {
 
   /** Lets each key fold away this node's earlier boots. */
   fold(): void {
-    for (const slot of [...this.#unfolded]) {
-      try {
-        slot.replica.fold();
-      } catch (error) {
-        const message = "A replicated value, or a subscriber, threw in a fold";
-        this.warn("fold", message, slot.key, error);
-      }
-      this.#unfolded.delete(slot);
-    }
+    this.#caughtUp = true;
+    for (const slot of [...this.#unfolded]) this.#fold(slot);
   }
 
   /** The state of `source`, to send under `slot`'s key. If it cannot be sent, that is logged. */
@@ -209,6 +205,18 @@ export class Table {
   #add(slot: Slot, shelf: Shelf): void {
     this.#slots.set(slot.key, slot);
     shelf.add(slot);
+    // A fold is also how a replica learns that it has caught up.
+    this.#unfolded.add(slot);
+  }
+
+  #fold(slot: Slot): void {
+    try {
+      slot.replica.fold();
+    } catch (error) {
+      const message = "A replicated value, or a subscriber, threw in a fold";
+      this.warn("fold", message, slot.key, error);
+    }
+    this.#unfolded.delete(slot);
   }
 
   #addShelf(Type: CrdtType): Shelf {

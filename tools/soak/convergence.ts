@@ -95,10 +95,7 @@ export async function setsAndMapsConverge(sim: Simulation): Promise<void> {
     map: node.replicate("map", ORMap.of(PNCounter)),
     register: node.replicate("register", LWWRegister<number>),
   });
-  const logsAtBoot = new Map<Node, number>();
-  await sim.cluster(3, {
-    onBoot: (node) => void logsAtBoot.set(node, sim.logs.length),
-  });
+  await sim.cluster(3);
   const authors: Node[] = [];
   const deleters = new Map<number, Node>();
   for (let step = 0; sim.stormy; step++, await sim.advance(500)) {
@@ -125,18 +122,12 @@ export async function setsAndMapsConverge(sim: Simulation): Promise<void> {
   // A node that crashes takes its unsent changes with it.
   const { set, map } = open(sim.nodes[0]);
   const lives = (node: Node) => sim.nodes.includes(node);
-  // So can one whose clock was set back past its last 8 boots, which must say so.
-  const keeps = (node: Node) =>
-    lives(node) &&
-    !sim.logs.slice(logsAtBoot.get(node)).some((record) =>
-      record.node === node.name && record.message.includes("been folded away")
-    );
   authors.forEach((author, n) => {
     const deleter = deleters.get(n);
-    if (deleter ? lives(deleter) : keeps(author)) {
+    if (deleter ? lives(deleter) : lives(author)) {
       assert.equal(set.has(n), !deleter, `Element ${n}`);
     }
   });
   const steps = map.get("steps") ?? 0;
-  assert.ok(steps >= authors.filter(keeps).length && steps <= authors.length);
+  assert.ok(steps >= authors.filter(lives).length && steps <= authors.length);
 }
