@@ -43,6 +43,7 @@ export {
   STOP_TIMEOUT_MS,
 } from "./lifecycle.ts";
 export { Meter } from "./scheduler/meter.ts";
+export { type Crash, MAX_CRASH_TEXT } from "./vitals.ts";
 export { MAX_TIES, type Place, type Ties, tiesOf } from "./ties.ts";
 export { signalExit } from "./monitors.ts";
 export { StandIn } from "./stand_in.ts";

@@ -6,7 +6,7 @@ import type { Directive } from "./supervision.ts";
 const MAX_CRASHES = 100;
 /** So that one actor in a loop of crashes does not push all others out. */
 const MAX_CRASHES_EACH = 5;
-const MAX_TEXT_LENGTH = 8_192;
+export const MAX_CRASH_TEXT = 8_192;
 const MAX_CAUSES = 3;
 
 /** A crash as text, which keeps neither the actor nor the error alive. */
@@ -29,6 +29,8 @@ export class Vitals {
   readonly deadLetters: Map<string, number> = new Map();
   /** Newest first. */
   readonly recentCrashes: Crash[] = [];
+  /** Takes each crash in place of {@linkcode record}, as an isolate does for its host. */
+  divert: ((crash: Crash) => void) | undefined;
 
   crashed(
     cell: Cell,
@@ -36,18 +38,23 @@ export class Vitals {
     method: string,
     decision: Directive,
   ): void {
-    const { path, system } = cell;
-    const recent = this.recentCrashes;
-    this.crashes++;
-    recent.unshift({
-      time: system.clock.wallTime(),
-      path,
+    const crash = {
+      time: cell.system.clock.wallTime(),
+      path: cell.path,
       method,
       decision,
-      message: describe(error).slice(0, MAX_TEXT_LENGTH),
-      stack: stackOf(error).slice(0, MAX_TEXT_LENGTH),
-    });
-    const excess = recent.filter((crash) => crash.path === path)
+      message: describe(error).slice(0, MAX_CRASH_TEXT),
+      stack: stackOf(error).slice(0, MAX_CRASH_TEXT),
+    };
+    if (this.divert) this.divert(crash);
+    else this.record(crash);
+  }
+
+  record(crash: Crash): void {
+    const recent = this.recentCrashes;
+    this.crashes++;
+    recent.unshift(crash);
+    const excess = recent.filter(({ path }) => path === crash.path)
       .at(MAX_CRASHES_EACH);
     if (excess !== undefined) recent.splice(recent.indexOf(excess), 1);
     if (recent.length > MAX_CRASHES) recent.pop();

@@ -2,7 +2,7 @@ import { type Context, Hono } from "hono";
 import { bodyLimit } from "hono/body-limit";
 import { basePath } from "hono/route";
 import type { ContentfulStatusCode } from "hono/utils/http-status";
-import { ActorError, describe, show } from "../actor/mod.ts";
+import { ActorError, describe, homeOf, show } from "../actor/mod.ts";
 import { type Counters, type Node, RunningNode } from "../node/mod.ts";
 import { checkCaller, checkHost } from "./guard.ts";
 import { formatMetrics, METRICS_TYPE } from "./metrics.ts";
@@ -152,7 +152,8 @@ export function observerApp(
   for (const topic of TOPICS) {
     app.get(`/api/${topic}`, async (c) => {
       const { node = system.name, ...query } = c.req.query();
-      return c.json({ node, ...await probe.ask(node, topic, query) });
+      const answer = await probe.ask(node, topic, query);
+      return c.json({ node: homeOf(node), ...answer });
     });
   }
 

@@ -4,6 +4,7 @@ import process from "node:process";
 import { Board, Guest, type Setup } from "../../transport/mod.ts";
 import { loadSpans } from "../tracing.ts";
 import { realPlatform } from "../platform.ts";
+import { Informant } from "../probe/informant.ts";
 import { blameActor } from "../../actor/mod.ts";
 
 /** The first message to the thread. All later ones are batches. */
@@ -33,7 +34,9 @@ export function serveThread(
         if (message.setup.tracing) guest.system.spans ??= await loadSpans();
         return await import(module).catch(explainImport);
       },
+      answer: (question) => informant.answer(question),
     });
+    const informant = new Informant(guest);
     reportEnds(guest);
   };
 }

@@ -1,78 +1,58 @@
-import {
-  ActorError,
-  call,
-  describe,
-  isMessageName,
-  kill,
-  KILLED,
-  type LogThreshold,
-  RANK,
-  Refusal,
-  type System,
-} from "../../actor/mod.ts";
+import { isMessageName, type LogThreshold, RANK } from "../../actor/mod.ts";
+import { askInside, silence } from "./inside.ts";
+import { ACTION, carryOut, type Order } from "./order.ts";
 import { Query } from "./query.ts";
+import type { Subject } from "./subject.ts";
 import type { Veil } from "./veil.ts";
-import { cellAt } from "./walk.ts";
 
-const ACTION = "control an actor";
 const ORDERS = ["send", "ask", "stop", "kill", "log-level"] as const;
 const LEVELS = Object.keys(RANK) as LogThreshold[];
-export const ORDER_TIMEOUT_MS = 10_000;
 
 /** Carries out an order of the observer on the node `from`, and logs that. */
 export async function obey(
-  system: System,
+  { system, isolates }: Subject,
   veil: Veil,
   from: string,
   given: unknown,
 ): Promise<object> {
+  const order = readOrder(given);
+  const { action, path = "" } = order;
+  const announce = () =>
+    system.log.warn(`The observer on ${from} ${wordsFor(order)}`, {
+      from,
+      action,
+    });
+
+  const isolate = isolates?.covering(path);
+  let outcome;
+  if (isolate?.begot(path)) {
+    announce();
+    outcome = await askInside(isolate, "obey", order);
+    if (outcome === undefined) throw silence(`control ${path}`, isolate);
+  } else outcome = await carryOut(system, order, announce);
+  return action === "ask" ? { result: veil.value(outcome.result) } : {};
+}
+
+function readOrder(given: unknown): Order {
   const keys = ["action", "path", "method", "args", "level"];
   const query = new Query(ACTION, given, keys);
-  const order = query.choice("action", ORDERS);
-  const record = (what: string) =>
-    system.log.warn(`The observer on ${from} ${what}`, { from, action: order });
-
-  if (order === "log-level") {
-    const level = query.choice("level", LEVELS);
-    const cell = query.has("path")
-      ? await cellAt(system, query.text("path"), ACTION)
-      : undefined;
-    const { log } = cell ?? system;
-    // Logged under whichever of the two levels lets more through.
-    if (RANK[level] < log.rank) log.level = level;
-    record(`sets the log level of ${cell?.path ?? "the node"} to ${level}`);
-    log.level = level;
-    return {};
+  const action = query.choice("action", ORDERS);
+  if (action === "log-level") {
+    const path = query.has("path") ? query.text("path") : undefined;
+    return { action, path, level: query.choice("level", LEVELS) };
   }
-
-  const cell = await cellAt(system, query.text("path"), ACTION);
-  if (system.owns(cell)) {
-    throw new ActorError(
-      `Cannot ${order} ${cell.path}: it belongs to the node. Choose an actor of your own`,
-      { code: "not-allowed", safeToRetry: true },
-    );
-  }
-  const options = { timeoutMs: ORDER_TIMEOUT_MS };
-  if (order === "stop" || order === "kill") {
-    record(`${order}s ${cell.path}`);
-    if (order === "kill") kill(cell, KILLED);
-    else await call(cell, "stop", "stop", [], options);
-    return {};
-  }
+  const path = query.text("path");
+  if (action === "stop" || action === "kill") return { action, path };
   const method = query.text("method");
   if (!isMessageName(method)) query.invalid("method", "the name of a message");
-  const args = query.list("args");
-  record(`${order}s ${method} ${order === "ask" ? "of" : "to"} ${cell.path}`);
-  // An entity's messages go the usual way, on which they keep it awake.
-  const target = cell.extras?.tenure?.persona ?? cell;
-  try {
-    return {
-      result: veil.value(await call(target, order, method, args, options)),
-    };
-  } catch (error) {
-    if (!(error instanceof Refusal)) throw error;
-    throw new ActorError(`${cell.path} refused ${method}: ${describe(error)}`, {
-      code: "refused",
-    });
+  return { action, path, method, args: query.list("args") };
+}
+
+function wordsFor(order: Order): string {
+  const { action, path = "the node" } = order;
+  if ("level" in order) {
+    return `sets the log level of ${path} to ${order.level}`;
   }
+  if (!("method" in order)) return `${action}s ${path}`;
+  return `${action}s ${order.method} ${action === "ask" ? "of" : "to"} ${path}`;
 }

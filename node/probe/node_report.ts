@@ -1,20 +1,24 @@
 import { describe } from "../../actor/mod.ts";
+import { MAX_LINKS, type NodeVigil } from "./node_vigil.ts";
 import { Query } from "./query.ts";
 import type { Subject } from "./subject.ts";
 import type { Veil } from "./veil.ts";
-import { MAX_LINKS, type Vigil } from "./vigil.ts";
 
 /** The most elections, entity types, applications, jobs and replicated values that are named. */
 const MAX_LISTED = 100;
 
 /** A node's part in the picture of its cluster. */
-export function summarise(subject: Subject, vigil: Vigil, veil: Veil): object {
+export function summarise(
+  subject: Subject,
+  vigil: NodeVigil,
+  veil: Veil,
+): object {
   const { system, membership, remoting } = subject;
-  const { spawned, ended, crashes, deadLetters } = system.vitals;
+  const { crashes, deadLetters } = system.vitals;
   const some = <T>(all: T[]) => all.slice(0, MAX_LISTED);
   return {
     partition: membership.partition,
-    actors: spawned - ended,
+    actors: vigil.actors,
     crashCount: crashes,
     deadLetterCount: deadLetters.values().reduce((a, b) => a + b, 0),
     latest: vigil.samples.newest().next().value?.[1],

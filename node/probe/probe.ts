@@ -13,15 +13,16 @@ import {
 import { ClientView } from "../../cluster/mod.ts";
 import { CONTROL_PATH } from "../../transport/mod.ts";
 import { crashesOf, reportActor } from "./actor_report.ts";
-import { obey, ORDER_TIMEOUT_MS } from "./control.ts";
+import { obey } from "./control.ts";
 import { readCounters } from "./counters.ts";
 import { listActors } from "./listing.ts";
 import { readReplicas, summarise } from "./node_report.ts";
+import { NodeVigil } from "./node_vigil.ts";
+import { ORDER_TIMEOUT_MS } from "./order.ts";
 import { Query } from "./query.ts";
 import { readDeadLetters, readLogs } from "./streams.ts";
 import type { Subject } from "./subject.ts";
-import { Veil } from "./veil.ts";
-import { Vigil } from "./vigil.ts";
+import { settingsOf, Veil } from "./veil.ts";
 
 const INSPECT_PATH = "/system/inspect";
 /** Each of these takes a slice of every turn of the event loop until it is done. */
@@ -74,7 +75,7 @@ export class Probe {
   readonly veil: Veil;
   readonly #subject: Subject;
   readonly #startedAt: number;
-  #vigil: Vigil | undefined;
+  #vigil: NodeVigil | undefined;
   #underWay = 0;
   #closed = false;
 
@@ -109,16 +110,16 @@ export class Probe {
       : undefined;
   }
 
-  /** The answer of `node`, which may be this one. It rejects with an `ActorError`. */
+  /** The answer of `node`, which may be this one. An isolate stands for its node. It rejects with an `ActorError`. */
   ask<T = object>(node: string, topic: Topic, given: object = {}): Promise<T> {
     const { system } = this.#subject;
     const home = homeOf(node);
     if (home === system.name) {
-      return this.#answer(home, node, topic, given) as Promise<T>;
+      return this.#answer(home, topic, given) as Promise<T>;
     }
     const there = system.locate({ node: home, path: pathFor(topic) });
     const timeoutMs = topic === "summary" ? SUMMARY_TIMEOUT_MS : TIMEOUT_MS;
-    return call(there, "ask", topic, [node, given], { timeoutMs });
+    return call(there, "ask", topic, [given], { timeoutMs });
   }
 
   #may(from: string, right: "inspect" | "control"): boolean {
@@ -129,11 +130,11 @@ export class Probe {
   }
 
   #receive(envelope: Envelope, from: string, door: Door): void {
-    const { method: topic, args: [node, given], reply } = envelope;
+    const { method: topic, args: [given], reply } = envelope;
     const { system } = this.#subject;
     const right = topic === "control" ? "control" : "inspect";
     // A link's capabilities go by path, so no order may come by the other one.
-    if (door.address.path !== pathFor(topic) || typeof node !== "string") {
+    if (door.address.path !== pathFor(topic)) {
       return bounce(
         door,
         envelope,
@@ -150,7 +151,7 @@ export class Probe {
     reply!.progress = "ran";
     // Not from here: the link is in the middle of a batch, during which no actor's code may run.
     system.scheduler.post(() =>
-      this.#answer(from, node, topic as Topic, given).then(
+      this.#answer(from, topic as Topic, given).then(
         (answer) => reply!.resolve(answer),
         (error) => reply!.reject(error),
       )
@@ -159,19 +160,11 @@ export class Probe {
 
   async #answer(
     from: string,
-    node: string,
     topic: Topic,
     given: unknown,
   ): Promise<object> {
-    const { name } = this.#subject.system;
-    const action = `Cannot observe ${node.slice(0, 80)}`;
+    const action = `Cannot observe ${this.#subject.system.name}`;
     if (this.#closed) throw refusal("unreachable", `${action}: it has stopped`);
-    if (node !== name && topic !== "actor") {
-      throw refusal(
-        "invalid-query",
-        `${action}: an isolate shows only single actors. Use ${name}`,
-      );
-    }
     // A summary is made at once, and must get through for the page to show anything.
     if (this.#underWay >= MAX_UNDER_WAY && topic !== "summary") {
       throw refusal(
@@ -181,7 +174,7 @@ export class Probe {
     }
     this.#underWay++;
     try {
-      return await this.#report(from, node, topic, given);
+      return await this.#report(from, topic, given);
     } catch (error) {
       // Made anew, since a cause could carry what the veil hides.
       const known = error instanceof ActorError ? error : undefined;
@@ -196,7 +189,6 @@ export class Probe {
 
   #report(
     from: string,
-    node: string,
     topic: Topic,
     given: unknown,
   ): object | Promise<object> {
@@ -211,14 +203,14 @@ export class Probe {
         return {
           ...this.#summary(from),
           logLevel: system.log.level,
-          env: veil.env(system.root),
+          env: veil.env(settingsOf(system.root, veil.exposed)),
           crashes: crashesOf(system, veil),
           samples: this.#look().samples.toArray(),
         };
       case "actors":
-        return listActors(system, this.#look().meter, given);
+        return listActors(subject, this.#look().meter, given);
       case "actor":
-        return reportActor(subject, this.#look(), veil, node, given);
+        return reportActor(subject, this.#look(), veil, given);
       case "crdts":
         return readReplicas(subject, veil, given);
       case "logs":
@@ -229,7 +221,7 @@ export class Probe {
         new Query("read metrics", given, []);
         return readCounters(subject);
       case "control":
-        return obey(system, veil, from, given);
+        return obey(subject, veil, from, given);
       default:
         throw refusal(
           "incompatible",
@@ -248,8 +240,8 @@ export class Probe {
     };
   }
 
-  #look(): Vigil {
-    this.#vigil ??= new Vigil(this.#subject, () => this.#vigil = undefined);
+  #look(): NodeVigil {
+    this.#vigil ??= new NodeVigil(this.#subject, () => this.#vigil = undefined);
     this.#vigil.prolong();
     return this.#vigil;
   }

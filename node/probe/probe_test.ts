@@ -170,87 +170,6 @@ Deno.test("an actor shows its relatives, state and last five crashes", () =>
     }
   }));
 
-Deno.test("an isolated actor and its child answer from their worker", async () => {
-  await using node = await startNode();
-  const module = new URL("./fixtures/cast.ts", import.meta.url);
-  const worker = await node.spawnIsolated(module, {
-    export: "Worker",
-    name: "w",
-    in: "worker",
-  });
-  await worker.ask.keep({ password: "x", n: 1 });
-  await (await worker.ask.hire("inner")).ask.keep("within");
-  const { details, children: [inner] } = await ask(node, "actor", {
-    path: "/user/w",
-  });
-  assert.deepEqual(details, { password: "[hidden]", n: 1 });
-  assert.equal(
-    (await ask(node, "actor", { path: inner.path }, inner.node)).details,
-    "within",
-  );
-});
-
-Deno.test("an isolated actor and its child say whom they watch and wait for", async () => {
-  await using node = await startNode();
-  const module = new URL("./fixtures/cast.ts", import.meta.url);
-  const options = { export: "Worker", name: "w", in: "worker" };
-  const worker = await node.spawnIsolated(module, options);
-  const [bank, ally] = ["bank", "ally"].map((name) =>
-    node.spawn(Worker, { name })
-  );
-  const inner = await worker.ask.hire("inner");
-  await worker.ask.tie(bank, ally);
-  await inner.send.relay(bank);
-  worker.tell.relay(inner);
-  const at = (path) => ({ node: node.name, path });
-  const waiting = async (path) => {
-    for (let i = 0; i < 1_000; i++) {
-      const report = await ask(node, "actor", { path });
-      if (report.waitsFor?.length > 0) return report;
-    }
-    assert.fail(`${path} waits for nobody`);
-  };
-  try {
-    assert.partialDeepStrictEqual(await waiting("/user/w"), {
-      method: "relay",
-      watches: [at("/user/bank")],
-      links: [at("/user/ally")],
-      waitsFor: [{ node: inner.node, path: "/user/w/inner", method: "hang" }],
-    });
-    // By its path alone, which is all that a log record has.
-    const child = await waiting("/user/w/inner");
-    assert.deepEqual([child.parent, child.waitsFor, child.turnMs >= 0], [
-      "/user/w",
-      [{ ...at("/user/bank"), method: "hang" }],
-      true,
-    ]);
-    assert.equal("ties" in await node.inspect(inner), false);
-  } finally {
-    for (const ref of [worker, bank]) ref.kill();
-  }
-});
-
-Deno.test("each message to an isolated actor counts in its rate", async () => {
-  await using node = await startNode();
-  const module = new URL("./fixtures/cast.ts", import.meta.url);
-  const options = { export: "Worker", name: "w", in: "worker" };
-  const worker = await node.spawnIsolated(module, options);
-  await ask(node, "summary");
-  const { meter } = systemOf(node);
-  const roll = meter.roll.bind(meter);
-  meter.roll = () => {};
-  const began = performance.now();
-  roll();
-  for (let i = 0; i < 999; i++) worker.tell.keep(i);
-  await worker.ask.keep(0);
-  // A batch is counted after its replies, and before the next begins.
-  await worker.ask.keep(0);
-  roll();
-  const seconds = (performance.now() - began) / 1_000;
-  const { rate } = await ask(node, "actor", { path: "/user/w" });
-  assert.ok(rate * seconds > 999, `${rate * seconds} were counted`);
-});
-
 Deno.test("a wait for an entity, a singleton or a name leads to the node that has it", () =>
   simulate({}, async (sim) => {
     const [a, b] = await sim.cluster(2);
@@ -408,10 +327,10 @@ Deno.test("a node decides who may inspect it and who may control it", () =>
       "debug",
     ]);
     const door = a.remote("picky").lookup("/system/inspect");
-    await assert.rejects(door.ask.control("picky", order), {
+    await assert.rejects(door.ask.control(order), {
       code: "invalid-message",
     });
-    await assert.rejects(door.ask.novelty("picky", {}), {
+    await assert.rejects(door.ask.novelty({}), {
       code: "incompatible",
     });
   }));

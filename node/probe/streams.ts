@@ -1,14 +1,14 @@
 import { type LogLevel, RANK } from "../../actor/mod.ts";
+import type { NodeVigil } from "./node_vigil.ts";
 import { Query } from "./query.ts";
 import type { Ring } from "./ring.ts";
 import type { Veil } from "./veil.ts";
-import type { Vigil } from "./vigil.ts";
 
 const LEVELS: readonly LogLevel[] = ["debug", "info", "warn", "error"];
 const KEYS = ["q", "limit", "cursor"];
 const DEFAULT_LIMIT = 100;
 
-export function readLogs(vigil: Vigil, veil: Veil, given: unknown): object {
+export function readLogs(vigil: NodeVigil, veil: Veil, given: unknown): object {
   const query = new Query("read the log", given, ["level", ...KEYS]);
   const least = RANK[query.choice("level", LEVELS, "debug")];
   return read(vigil, vigil.logs, query, (record, has) => {
@@ -21,7 +21,7 @@ export function readLogs(vigil: Vigil, veil: Veil, given: unknown): object {
 }
 
 export function readDeadLetters(
-  vigil: Vigil,
+  vigil: NodeVigil,
   veil: Veil,
   given: unknown,
 ): object {
@@ -39,7 +39,7 @@ export function readDeadLetters(
  * what is hidden.
  */
 function read<T>(
-  { id }: Vigil,
+  { id }: NodeVigil,
   ring: Ring<T>,
   query: Query,
   select: (

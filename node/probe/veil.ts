@@ -57,16 +57,19 @@ export class Veil {
     return this.#isSecret(name) ? HIDDEN : this.value(value);
   }
 
-  /** The settings that an actor sees: each name, and the values that are exposed. */
-  env(cell: Cell): Record<string, unknown> {
-    const seen = new Map<string, unknown>();
-    for (let at: Cell | null = cell; at !== null; at = at.parent) {
-      for (const [name, value] of at.extras?.env ?? []) {
-        if (seen.has(name) || seen.size === MAX_SETTINGS) continue;
-        seen.set(name, this.#exposed.has(name) ? this.value(value) : HIDDEN);
-      }
-    }
-    return Object.fromEntries(seen);
+  /** The names whose values are shown. */
+  get exposed(): string[] {
+    return [...this.#exposed];
+  }
+
+  /** What {@linkcode settingsOf} gives, as it is shown. */
+  env(settings: [string, unknown][]): Record<string, unknown> {
+    return Object.fromEntries(
+      settings.map(([name, value]) => [
+        name,
+        this.#exposed.has(name) ? this.value(value) : HIDDEN,
+      ]),
+    );
   }
 
   /** Hides each text that is at or below a name that looks secret. */
@@ -96,4 +99,19 @@ export class Veil {
       ? [this.text(plain[0]), HIDDEN]
       : plain.map((item) => this.#cover(item));
   }
+}
+
+/** The settings that an actor sees: each name, and a copy of each value that is `exposed`. */
+export function settingsOf(
+  cell: Cell,
+  exposed: readonly string[],
+): [string, unknown][] {
+  const seen = new Map<string, unknown>();
+  for (let at: Cell | null = cell; at !== null; at = at.parent) {
+    for (const [name, value] of at.extras?.env ?? []) {
+      if (seen.has(name) || seen.size === MAX_SETTINGS) continue;
+      seen.set(name, exposed.includes(name) ? toPlain(value) : undefined);
+    }
+  }
+  return [...seen];
 }

@@ -4,7 +4,6 @@
 import {
   ActorError,
   type Cell,
-  homeOf,
   localCell,
   show,
   type System,
@@ -85,6 +84,8 @@ export function nameOf(cell: Cell): string {
 export function pathOf(cell: Cell): string {
   let path = "";
   for (let at = cell; at.parent !== null; at = at.parent) {
+    // In an isolate, a tenant is named for its whole path on the host.
+    if (at.name?.startsWith("/")) return at.name + path;
     const longer = `/${nameOf(at)}${path}`;
     if (longer.length > MAX_PATH_LENGTH) return `…${path}`;
     path = longer;
@@ -111,15 +112,10 @@ export async function cellAt(
     cell = find();
   }
   if (cell !== undefined) return cell;
-  throw noActor(action, system.name, path);
-}
-
-export function noActor(action: string, node: string, path: string): Error {
-  const silent = homeOf(node) === node ? "" : ", or did not answer";
-  return new ActorError(
-    `Cannot ${action}: ${node.slice(0, 80)} has no actor at ${
+  throw new ActorError(
+    `Cannot ${action}: ${system.name} has no actor at ${
       show(path)
-    }${silent}. It may have ended`,
+    }. It may have ended`,
     { code: "no-actor", safeToRetry: true },
   );
 }

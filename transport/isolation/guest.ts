@@ -14,7 +14,6 @@ import {
   System,
   type Target,
   targetOf,
-  tiesOf,
   toPlain,
 } from "../../actor/mod.ts";
 import { resolve } from "../session/border.ts";
@@ -44,6 +43,8 @@ export interface GuestWorld {
   readonly pulseMs: number;
   write(bytes: Uint8Array): undefined;
   import(module: string): Promise<Record<string, unknown>>;
+  /** Answers the node's observer. It never rejects. */
+  answer(question: unknown[]): Promise<object>;
 }
 
 /** A tenant is named for its whole path on the host, so that its children's paths go on from there. */
@@ -71,6 +72,7 @@ export class Guest {
   readonly #tenants = new Map<number, Tenant>();
   /** The last direct tell, if the host has yet to hear that it has come. */
   #arrived: number | undefined;
+  #fertile = false;
   #ended = false;
 
   constructor(setup: Setup, world: GuestWorld) {
@@ -82,9 +84,13 @@ export class Guest {
     // What a turn has sent leaves before the next begins, which may never end.
     const betweenTurns = (): void => {
       board.beat();
+      const { descendants } = this;
+      if (descendants > 0 && !this.#fertile) {
+        this.#fertile = true;
+        this.note("fertile");
+      }
       this.flush();
-      const { spawned, ended } = system.vitals;
-      board.settle(spawned - ended - this.residents);
+      board.settle(descendants);
     };
     // An async turn ends outside the scheduler, which starts again by `soon`.
     const { clock } = world.platform;
@@ -137,6 +143,12 @@ export class Guest {
             : ["not-allowed", `it is a ref that ${NOT_HANDED}`],
       );
     system.deadLetters.divert((letter) => this.#deadLetter(letter));
+    system.vitals.divert = (crash) =>
+      this.#say(
+        "crashed",
+        [crash],
+        () => [{ ...crash, message: "", stack: "" }],
+      );
     system.timers.every(world.pulseMs, () => {
       board.beat();
       if (maxTurnMs === Infinity) return;
@@ -145,6 +157,16 @@ export class Guest {
         tenant.checkTurn(now, maxTurnMs);
       }
     });
+  }
+
+  /** How many actors live below its tenants. */
+  get descendants(): number {
+    const { spawned, ended } = this.system.vitals;
+    return spawned - ended - this.residents;
+  }
+
+  backlogOf({ mailbox }: Cell): number {
+    return mailbox instanceof Inlet ? mailbox.backlog : mailbox.size;
   }
 
   /** Takes a batch from the host. */
@@ -216,19 +238,10 @@ export class Guest {
       dispatch(tenant.orders, order, args);
     },
     logLevel: (level) => void (this.system.log.level = level),
-    inspect: (id, ref, tied) => {
+    inspect: (id, ref) => {
       const cell = this.#recipient(targetOf(ref).address);
       const seen = cell instanceof Cell
-        ? {
-          ...glance(cell),
-          ...cell.mailbox instanceof Inlet && { backlog: cell.mailbox.backlog },
-          ...tied && {
-            ties: tiesOf(
-              cell,
-              ({ address: { node, path } }) => ({ node, path }),
-            ),
-          },
-        }
+        ? { ...glance(cell), backlog: this.backlogOf(cell) }
         : undefined;
       this.#say(
         "inspected",
@@ -236,6 +249,15 @@ export class Guest {
         () => [id, { ...seen!, details: toPlain(seen!.details) }],
       );
     },
+    // Not at once: no actor's code may run in the middle of a batch.
+    consult: (id, question) =>
+      this.system.scheduler.post(async () => {
+        const answer = await this.#world.answer(question);
+        const message =
+          'Cannot hear from the isolate: its answer is too large. Ask for less, or raise "maxFrameBytes" in "links"';
+        const failure = { code: "too-large", message };
+        this.#say("consulted", [id, answer], () => [id, { failure }]);
+      }),
     close: () => this.end(undefined),
   };
 

@@ -3,11 +3,13 @@ import {
   ActorRef,
   type Cancel,
   type Cell,
+  type Crash,
   describe,
   Envelope,
   type Inspection,
   KILLED,
   type LogThreshold,
+  MAX_CRASH_TEXT,
   type Ref,
   type System,
   targetOf,
@@ -17,6 +19,7 @@ import { resolve } from "../session/border.ts";
 import { type Host, Session } from "../session/session.ts";
 import { type Board, MAX_TENANTS } from "./board.ts";
 import { Direct } from "./direct.ts";
+import { Inquiries } from "./inquiries.ts";
 import type { Enclosure, Launcher } from "./launcher.ts";
 import { dispatch, type GuestNotes, type HostNotes } from "./notes.ts";
 import type { Isolation } from "./options.ts";
@@ -39,16 +42,18 @@ export class Isolate {
   readonly ended: Promise<void>;
   /** Whether it can be given actors. */
   open = true;
+  /** Whether its actors have ever had children. An observer asks no other about them. */
+  fertile = false;
+  readonly name: string;
   readonly #system: System;
   readonly #enclosure: Enclosure;
   readonly #placements = new Map<number, Placement>();
   readonly #byPath = new Map<string, Cell>();
   readonly #freeSlots: number[] = [];
-  readonly #inspections = new Map<number, (seen?: Inspection) => void>();
+  readonly #inquiries: Inquiries;
   readonly #timers: Cancel[] = [];
   /** The classes that its modules have registered. */
   readonly #versions: Record<string, number> = Object.create(null);
-  #lastInspection = 0;
   #lastTerm = 0;
   /** The placements that have not been released. */
   #tenants = 0;
@@ -61,13 +66,15 @@ export class Isolate {
   constructor(
     host: Host,
     launch: Launcher,
-    readonly name: string,
+    readonly number: number,
     readonly isolation: Isolation,
   ) {
     const { system, settings } = host;
+    const name = this.name = `${system.name}/${number}`;
     const boot = system.token();
     const done = Promise.withResolvers<void>();
     this.#system = system;
+    this.#inquiries = new Inquiries(system.timers);
     this.ended = done.promise;
     this.#logLevel = system.log.level;
     this.#enclosure = launch(isolation, {
@@ -174,23 +181,32 @@ export class Isolate {
   }
 
   /** What the isolate says of one of its actors. Undefined if it has none such, or is too busy to say. */
-  inspect(ref: Ref, tied = false): Promise<Inspection | undefined> {
-    const id = ++this.#lastInspection;
-    return new Promise((resolve) => {
-      const answer = (seen?: Inspection): void => {
-        cancel();
-        this.#inspections.delete(id);
-        resolve(seen);
-      };
-      const cancel = this.#system.timers.after(ANSWER_MS, answer);
-      this.#inspections.set(id, answer);
-      this.note("inspect", id, ref, tied);
-    });
+  inspect(ref: Ref): Promise<Inspection | undefined> {
+    const put = (id: number) => this.note("inspect", id, ref);
+    return this.#inquiries.ask(ANSWER_MS, put) as Promise<
+      Inspection | undefined
+    >;
+  }
+
+  /** Whether it seems stuck: it has left a question open, and said nothing since. */
+  get silent(): boolean {
+    return this.#inquiries.overdue;
+  }
+
+  /** Its unchecked answer to an observer, if that comes in time. */
+  consult(question: unknown[], patienceMs: number): Promise<unknown> {
+    const put = (id: number) => this.note("consult", id, question);
+    return this.#inquiries.ask(patienceMs, put);
   }
 
   /** Whether `path` is that of an actor placed here, or below one. */
   covers(path: string): boolean {
     return this.open && this.#cellAbove(path) !== undefined;
+  }
+
+  /** Whether `path` is below an actor placed here. */
+  begot(path: string): boolean {
+    return !this.#byPath.has(path) && this.#cellAbove(path) !== undefined;
   }
 
   readonly #notes: GuestNotes = {
@@ -233,7 +249,22 @@ export class Isolate {
       if (seen !== undefined && !isInspection(seen)) {
         throw new Error("it sent a malformed inspection");
       }
-      this.#inspections.get(id)?.(seen);
+      this.#inquiries.answer(id, seen);
+    },
+    consulted: (id, answer) => this.#inquiries.answer(id, answer),
+    fertile: () => void (this.fertile = true),
+    crashed: (crash) => {
+      const text = (key: keyof Crash) =>
+        String(crash[key]).slice(0, MAX_CRASH_TEXT);
+      if (!this.begot(text("path"))) return;
+      this.#system.vitals.record({
+        time: this.#system.clock.wallTime(),
+        path: text("path"),
+        method: text("method"),
+        decision: text("decision") as Crash["decision"],
+        message: text("message"),
+        stack: text("stack"),
+      });
     },
     arrived: (seq) => this.direct.arrived(seq),
     ending: (error) => {
@@ -286,7 +317,7 @@ export class Isolate {
   #end(error: unknown, board: Board | undefined): void {
     this.open = false;
     for (const cancel of this.#timers) cancel();
-    for (const answer of this.#inspections.values()) answer();
+    this.#inquiries.abandon();
     const why = `its ${this.isolation.in} has ended`;
     const finished = this.#voice === "finished";
     const heard = finished || (board !== undefined && this.#voice !== "broken");

@@ -35,8 +35,9 @@ export class Isolates {
         `Cannot start ${cell.path}: "${share}" is running with another kind, permissions or limits. Give all its actors the same, or choose another "share"`,
       );
     }
-    const name = `${this.#host.system.name}/${++this.#launched}`;
-    const isolate = new Isolate(this.#host, this.#launch, name, isolation);
+    const number = ++this.#launched;
+    const isolate = new Isolate(this.#host, this.#launch, number, isolation);
+    const { name } = isolate;
     this.#byName.set(name, isolate);
     if (share !== undefined) this.#shared.set(share, isolate);
     isolate.ended.then(() => {
@@ -52,16 +53,18 @@ export class Isolates {
   }
 
   /** Looks at an actor inside one of them, if `ref` names one. */
-  inspect(
-    ref: Ref,
-    tied?: boolean,
-  ): Promise<Inspection | undefined> | undefined {
-    return this.#byName.get(ref.node)?.inspect(ref, tied);
+  inspect(ref: Ref): Promise<Inspection | undefined> | undefined {
+    return this.#byName.get(ref.node)?.inspect(ref);
   }
 
-  /** The name of the one that an actor at `path` would run in. */
-  covering(path: string): string | undefined {
-    return this.#byName.values().find((each) => each.covers(path))?.name;
+  /** The one that an actor at `path` would run in. */
+  covering(path: string): Isolate | undefined {
+    return this.#byName.values().find((each) => each.covers(path));
+  }
+
+  /** Those that may hold actors of which the host has no cell. */
+  fertile(): Isolate[] {
+    return [...this.#byName.values()].filter((it) => it.open && it.fertile);
   }
 
   /** Resolves when all have ended, as each does after its last actor. */

@@ -1,5 +1,6 @@
 export { Board } from "./board.ts";
 export { Guest } from "./guest.ts";
+export type { Isolate } from "./isolate.ts";
 export { Isolates } from "./isolates.ts";
 export type {
   Enclosure,

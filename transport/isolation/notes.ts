@@ -9,6 +9,7 @@
 // A `term` numbers each instance, so that news of an old one is known as such.
 
 import type {
+  Crash,
   Exit,
   Inspection,
   LogFields,
@@ -88,8 +89,9 @@ export const IN_MODULE = "its module";
 export interface HostNotes {
   order(slot: number, order: keyof Orders, args: unknown[]): void;
   logLevel(level: LogThreshold): void;
-  /** With `tied`, the inspection has the actor's `ties` too. */
-  inspect(id: number, ref: Ref, tied: boolean): void;
+  inspect(id: number, ref: Ref): void;
+  /** A question of the node's observer. */
+  consult(id: number, question: unknown[]): void;
   /** Its last actor has gone, or was killed. */
   close(): void;
 }
@@ -119,6 +121,11 @@ export interface GuestNotes {
     sender?: Ref,
   ): void;
   inspected(id: number, inspection: Inspection | undefined): void;
+  consulted(id: number, answer: object): void;
+  /** One of its actors has spawned a child, for the first time. */
+  fertile(): void;
+  /** A descendant has crashed. The host hears of its tenants' crashes in their reports. */
+  crashed(crash: Crash): void;
   /** The direct tells have arrived, as far as `seq`. */
   arrived(seq: number): void;
   /** It cannot go on, or has been told to close. It has given up every tell that waited in it. */
