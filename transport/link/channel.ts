@@ -77,8 +77,8 @@ export class Channel {
 
   /** Uses a pause to get ready for the next frame in each direction. It is not for a closed channel. */
   prepare(): void {
-    this.ciphers?.receive.prepare("open");
-    this.ciphers?.send.prepare("seal");
+    this.ciphers?.receive.prepareOpen();
+    this.ciphers?.send.prepareSeal();
   }
 
   close(): void {

@@ -205,8 +205,7 @@ export class NoiseCipher {
   /** Seals at most `MAX_RECORD_BYTES - TAG_BYTES` bytes as the next record. */
   seal(plain: Uint8Array): Uint8Array {
     checkFits(plain, MAX_RECORD_BYTES - TAG_BYTES);
-    this.prepare("seal");
-    const sealer = this.#sealer!;
+    const sealer = this.prepareSeal();
     this.#sealer = undefined;
     this.#nonce++;
     return sealer.seal(plain);
@@ -216,8 +215,7 @@ export class NoiseCipher {
   open(sealed: Uint8Array): Uint8Array {
     let plain: Uint8Array | undefined;
     if (sealed.length <= MAX_RECORD_BYTES) {
-      this.prepare("open");
-      plain = this.#opener!.open(sealed);
+      plain = this.prepareOpen().open(sealed);
       this.#opener = undefined;
     }
     if (!plain) {
@@ -230,9 +228,13 @@ export class NoiseCipher {
   }
 
   /** Sets up for the next record, which is half the cost of a small one. It then has to be closed. */
-  prepare(next: "seal" | "open"): void {
-    if (next === "seal") this.#sealer ??= new Sealer(this.#key, this.#nonce);
-    else this.#opener ??= new Opener(this.#key, this.#nonce);
+  prepareSeal(): Sealer {
+    return this.#sealer ??= new Sealer(this.#key, this.#nonce);
+  }
+
+  /** The same, for the direction that is read. */
+  prepareOpen(): Opener {
+    return this.#opener ??= new Opener(this.#key, this.#nonce);
   }
 
   close(): void {
