@@ -31,6 +31,15 @@ export abstract class BuiltIn<Value> extends Crdt<Value, CrdtState> {
     return this.#whole("state").state();
   }
 
+  /** Takes in another replica's state or delta, and returns whether it held news. Invalid input throws and changes nothing. */
+  override merge(state: CrdtState): boolean {
+    try {
+      return super.merge(state);
+    } finally {
+      this.#place.store.announceRemade();
+    }
+  }
+
   /** Folds away the ids of earlier boots. A node calls it when that is safe. */
   override fold(): void {
     this.#whole("fold").fold();

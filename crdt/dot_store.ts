@@ -31,6 +31,8 @@ export class DotStore {
   #id: string;
   /** Whether it has yet to be told to fold, and so to catch up with its peers. */
   #newborn = true;
+  /** The delta of the changes that a join has made again, until it is announced. */
+  #remade: CrdtState | undefined;
 
   constructor(
     shape: Shape,
@@ -95,6 +97,7 @@ export class DotStore {
     const removed = this.#within(context).filter((entry) => !kept.has(entry));
     const orphans = context.isFolded(this.#id) &&
       removed.filter(({ id }) => id === this.#id);
+    const last = this.#context.last(this.#id);
     for (const entry of removed) this.#delete(entry);
     let changed = removed.length > 0;
     for (const entry of entries) {
@@ -114,8 +117,15 @@ export class DotStore {
         if (this.#context.add(id, from, to)) changed = true;
       }
     }
-    if (orphans) this.#move(orphans);
+    if (orphans) this.#move(orphans, last);
     return changed;
+  }
+
+  /** Follows a join. A subscriber that threw within it would make a good state look invalid. */
+  announceRemade(): void {
+    const delta = this.#remade;
+    this.#remade = undefined;
+    if (delta !== undefined) this.#announce(delta);
   }
 
   /**
@@ -150,18 +160,27 @@ export class DotStore {
 
   /**
    * Whatever is written under a folded id is dropped, so take one that sorts
-   * after any fold. `orphans` are the entries that have just been dropped.
+   * after any fold. `orphans` are the entries that have just been dropped, and
+   * `last` is the number of the old id's last change.
    *
    * A fold that was there before a replica caught up is older than the replica,
    * whose clock is behind: it holds none of them, so they are made again. One
    * that comes later is a namesake's, and may have counted them.
    */
-  #move(orphans: Entry[]): void {
-    const family = familyOf(this.#givenId);
+  #move(orphans: Entry[], last: number): void {
+    const [old, family] = [this.#id, familyOf(this.#givenId)];
     this.#id = `${family}~${this.#givenId.slice(family.length)}`;
     if (this.#newborn) {
-      const again = orphans.sort(byDot).map((entry) => this.#add(entry));
-      return this.#publish(again, again);
+      if (orphans.length === 0) return;
+      // The delta takes the old dots back, or a peer that lacks the fold would hold both.
+      const context = new CausalContext();
+      context.add(old, 1, last);
+      for (const orphan of orphans.sort(byDot)) {
+        const { id, seq } = this.#add(orphan);
+        context.add(id, seq, seq);
+      }
+      this.#remade = writeState(this.#shape, context, this.#within(context));
+      return;
     }
     this.options.warn?.(
       "This replica's id has been folded away, so changes that it made until now may be lost. " +

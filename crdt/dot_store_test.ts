@@ -94,6 +94,17 @@ for (const [Type, counter] of COUNTERS) {
     assert.deepEqual([counter(last).value, last.state()], [64, late.state()]);
   });
 
+  test("a peer that lacks the fold counts the changes that were made again once", () => {
+    const [late, peer] = [new Type(`${idOf(3)}x`), new Type("peer")];
+    const stop = late.onDelta((delta) => peer.merge(delta));
+    twice(late);
+    stop();
+    twice(late);
+    late.onDelta((delta) => peer.merge(delta));
+    late.merge(boots(Type, 1, 30, twice).state());
+    assert.equal(counter(peer).value, 4);
+  });
+
   test("a replica that namesakes fold while it runs warns, and counts nothing twice", () => {
     const warnings = [];
     const zombie = new Type(idOf(0), { warn: (w) => warnings.push(w) });

@@ -308,3 +308,23 @@ Deno.test("a value that holds a ref comes back from SQLite", async () => {
     await Deno.remove(folder, { recursive: true });
   }
 });
+
+Deno.test("a subscriber that throws as a record folds this boot's id does not stop the saves", () =>
+  simulate({}, async (sim) => {
+    await sim.cluster(1, { options: { storage: sim.storage } });
+    for (let boots = 0; boots < 20; boots++) {
+      hits(sim.node("n1")).increment();
+      await sim.advance(5_000);
+      await sim.restart("n1");
+    }
+    sim.skew("n1", { offsetMs: -90_000 });
+    await sim.restart("n1");
+    hits(sim.node("n1")).increment();
+    hits(sim.node("n1")).subscribe(assert.fail);
+    await sim.advance(5_000);
+    assert.equal(lines(sim, /subscriber/).length, 1);
+    await sim.restart("n1");
+    const after = hits(sim.node("n1"));
+    await sim.advance(5_000);
+    assert.equal(after.value, 21);
+  }));
