@@ -19,8 +19,13 @@ const anything: Reader<unknown> = (given) => given;
 const flag: Reader<boolean> = (given) => given === true;
 const number: Reader<number> = (given) =>
   Number.isFinite(given) ? given as number : 0;
-const text: Reader<string> = (given) =>
-  typeof given === "string" ? given.slice(0, MAX_TEXT_LENGTH) : "";
+const text = upTo(MAX_TEXT_LENGTH);
+/** Longer than the veil shows, since it does not know the half of a secret. */
+const prose = upTo(4 * MAX_TEXT_LENGTH);
+
+function upTo(length: number): Reader<string> {
+  return (given) => typeof given === "string" ? given.slice(0, length) : "";
+}
 
 function optional<T>(read: Reader<T>): Reader<T | undefined> {
   return (given) => given === undefined ? undefined : read(given);
@@ -85,7 +90,7 @@ const READERS: { [Q in Question]: Reader<Answer<Q>> } = {
     settings: named(anything),
     samples: list(record({ ...LOAD, time: number }), MAX_TIES),
     details: anything,
-    trouble: optional(text),
+    trouble: optional(prose),
   }),
   tally: record({
     actors: named(number),
@@ -97,7 +102,7 @@ const READERS: { [Q in Question]: Reader<Answer<Q>> } = {
 
 const readReply = record({
   value: anything,
-  failure: optional(record({ code: text, message: text, safeToRetry: flag })),
+  failure: optional(record({ code: text, message: prose, safeToRetry: flag })),
 });
 
 /** Undefined if the isolate is silent. What failed over there is thrown. */

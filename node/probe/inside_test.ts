@@ -264,6 +264,9 @@ Deno.test("an isolate's false answers neither break a listing nor speak for othe
       const best = [null, { row: { path } }, {
         row: { path: "/user/liar/x", rate: "<b>", more: 1 },
       }];
+      // The first would make a cursor that is refused, and the second jump the queue.
+      best.push({ tie: 0.5, row: { path: "/user/liar/y" } });
+      best.push({ score: 1, row: { path: "/user/liar/z" } });
       send.call(this, [kind, id, { value: { best, total: {}, parents: 7 } }]);
     };
   };
@@ -333,4 +336,27 @@ Deno.test("each message to an isolated actor counts in its rate", async () => {
   const seconds = (performance.now() - began) / 1_000;
   const { rate } = await ask(node, "actor", { path: "/user/w" });
   assert.ok(rate * seconds > 999, `${rate * seconds} were counted`);
+});
+
+Deno.test("paths at the edge of an isolate lead where they would on its host", async () => {
+  await using node = await startNode();
+  await isolate(node, "w");
+  await assert.rejects(list(node, { parent: "/user/w/none" }), {
+    code: "no-actor",
+  });
+  assert.partialDeepStrictEqual(
+    await when(node, "actor", { path: "/user/w/" }),
+    { path: "/user/w", isolated: true },
+  );
+});
+
+Deno.test("a long failure in an isolate is not cut in the middle of a secret", async () => {
+  const secret = "s3cret".repeat(50);
+  await using it = await setting({ secret });
+  const { path } = await (await isolate(it.node, "w")).ask.hire("inner");
+  const args = [".".repeat(3_900) + secret];
+  await assert.rejects(
+    ask(it.node, "control", { action: "ask", path, method: "fail", args }),
+    { message: /\.\[hidden\]$/ },
+  );
 });

@@ -49,7 +49,8 @@ export async function listActors(
     query.invalid("q", `up to ${MAX_SEARCH_LENGTH} characters`);
   }
 
-  const home = isolates?.covering(parent);
+  const fertile = isolates?.fertile() ?? [];
+  const home = fertile.find((isolate) => isolate.covers(parent));
   const tops = home ? [] : [await cellAt(system, parent, ACTION)];
   const consult = async (isolate: Isolate) => {
     const after = reach(cursor, isolate.number);
@@ -60,7 +61,7 @@ export async function listActors(
   };
   const [own, ...others] = await Promise.all([
     rank(tops, meter, { ...terms, after: reach(cursor, 0) }),
-    ...(isolates?.fertile() ?? []).map(consult),
+    ...fertile.map(consult),
   ]);
 
   const hasChildren = ({ path }: Row) =>
@@ -70,14 +71,18 @@ export async function listActors(
   for (const entry of own.best) {
     if (hasChildren(entry.row)) Object.assign(entry.row, { hasChildren: true });
   }
-  const entries = entriesOf(own);
+  const entries = entriesOf(own.best);
   let total = system.vitals.spawned - system.vitals.ended;
   let { matches } = own;
   const silent: string[] = [];
   for (const { isolate, answer } of others) {
     if (!answer) silent.push(isolate.name);
     else {
-      entries.push(...entriesOf(answer, isolate));
+      // A false rank would spoil the cursor, or push the node's own actors off a listing by age.
+      const best = answer.best.filter(({ score, tie }) =>
+        Number.isSafeInteger(tie) && (score === 0 || terms.sort !== "age")
+      );
+      entries.push(...entriesOf(best, isolate));
       total += answer.total;
       matches += answer.matches;
     }
@@ -96,7 +101,7 @@ export async function listActors(
 }
 
 function entriesOf(
-  { best }: Ranking,
+  best: Ranking["best"],
   isolate?: Isolate,
 ): (Position & { row: Listing["actors"][number] })[] {
   if (isolate === undefined) return best.map((it) => ({ ...it, thread: 0 }));

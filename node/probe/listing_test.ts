@@ -100,6 +100,8 @@ Deno.test("a search finds an entity by its key as it is written", async () => {
       "/entities/cart/zo%C3%AB%40shop.test",
     ]);
   }
+  await carts.get("eu/$7").ask.keep(1);
+  assert.equal((await ask(node, "actors", { q: "eu/$7" })).matches, 1);
 });
 
 Deno.test("actors are ranked by backlog, rate, busy time and restarts", () =>

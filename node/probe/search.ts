@@ -7,13 +7,17 @@ export type Search = (cell: Cell, depth: number) => boolean;
 /** Finds `q` in the path, entity key or class of the actors below `top`. */
 export function searchOf(q: string, top: Cell): Search | undefined {
   if (q === "") return undefined;
-  const asGiven = searchFor(q.toLowerCase(), top);
-  // An entity's path has its key encoded. "$" is left, as it begins each generated name.
-  const key = q.toWellFormed().replace(/[^/$]+/g, encodeURIComponent);
-  if (key === q) return asGiven;
-  const asKey = searchFor(key.toLowerCase(), top);
-  // Each must see every actor, to know the path above the next.
-  return (cell, depth) => +asGiven(cell, depth) + +asKey(cell, depth) > 0;
+  const text = q.toWellFormed();
+  // An entity's path has its key encoded. A "/" or a "$" may be of the key, or of the path around it.
+  const spellings = [
+    q,
+    text.replace(/[^/$]+/g, encodeURIComponent),
+    encodeURIComponent(text),
+  ];
+  return [...new Set(spellings)]
+    .map((spelling) => searchFor(spelling.toLowerCase(), top))
+    // Each must see every actor, to know the path above the next.
+    .reduce((a, b) => (cell, depth) => +a(cell, depth) + +b(cell, depth) > 0);
 }
 
 /** Tests each actor of a walk for `q` in its path or class, without building the path. */

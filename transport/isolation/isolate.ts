@@ -206,7 +206,9 @@ export class Isolate {
 
   /** Whether `path` is below an actor placed here. */
   begot(path: string): boolean {
-    return !this.#byPath.has(path) && this.#cellAbove(path) !== undefined;
+    const above = this.#cellAbove(path);
+    // A slash alone, at the end, leads no further.
+    return above !== undefined && path.length > above.path.length + 1;
   }
 
   readonly #notes: GuestNotes = {
