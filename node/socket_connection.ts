@@ -10,6 +10,16 @@ export function peerAddress(host: string, port: number): string {
   return formatAddress(host.replace(/^::ffff:(?=\d+\.)/, ""), port);
 }
 
+/** Takes a TCP socket over, with or without TLS. */
+export function connectionOf(socket: Deno.Conn<Deno.NetAddr>): Connection {
+  const { localAddr, remoteAddr } = socket;
+  return new SocketConnection(
+    socket,
+    peerAddress(localAddr.hostname, localAddr.port),
+    peerAddress(remoteAddr.hostname, remoteAddr.port),
+  );
+}
+
 /** A TCP or Unix connection. After `close`, reads give null and writes reject. */
 export class SocketConnection implements Connection {
   readonly #socket: Deno.Conn;

@@ -6,7 +6,7 @@ import {
   parseAddress,
   type Transport,
 } from "../transport/mod.ts";
-import { peerAddress, SocketConnection } from "./socket_connection.ts";
+import { connectionOf } from "./socket_connection.ts";
 import { socketError } from "./socket_errors.ts";
 import { abortableDial, acceptFrom } from "./socket_streams.ts";
 
@@ -64,10 +64,5 @@ function tcpConnection(socket: Deno.TcpConn, options: TcpOptions): Connection {
     socket.close();
     throw error;
   }
-  const { localAddr, remoteAddr } = socket;
-  return new SocketConnection(
-    socket,
-    peerAddress(localAddr.hostname, localAddr.port),
-    peerAddress(remoteAddr.hostname, remoteAddr.port),
-  );
+  return connectionOf(socket);
 }

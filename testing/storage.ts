@@ -8,6 +8,7 @@ import {
   STORE_ACTIONS,
   type Write,
 } from "../storage/mod.ts";
+import { Conditions } from "./conditions.ts";
 import type { SeededRandom } from "./seeded_random.ts";
 import type { Timeline } from "./timeline.ts";
 
@@ -90,9 +91,7 @@ export class VirtualStorage implements SimulatedStorage {
   readonly #note: (what: string) => void;
   readonly #records = new MemoryRecords();
   readonly #counts = { calls: 0, claims: 0, changes: 0, checks: 0 };
-  readonly #spells = new Set<StorageConditions>();
-  #base: StorageConditions = {};
-  #now = CALM;
+  readonly #conditions = new Conditions<StorageConditions>(CALM);
   #opener: Client | undefined;
 
   /** `note` traces something that a scenario could be waiting for. */
@@ -169,31 +168,23 @@ export class VirtualStorage implements SimulatedStorage {
 
   set(conditions: StorageConditions): void {
     checkStorageConditions(conditions);
-    this.#base = conditions;
-    this.#update();
+    this.#conditions.set(conditions);
   }
 
-  /** Lays `conditions` over the usual ones, until the result is called. */
   spell(conditions: StorageConditions): () => void {
-    this.#spells.add(conditions);
-    this.#update();
-    return () => {
-      this.#spells.delete(conditions);
-      this.#update();
-    };
+    return this.#conditions.spell(conditions);
   }
 
   /** Ends every fault. */
   heal(): void {
-    this.#spells.clear();
-    this.set({});
+    this.#conditions.clear();
   }
 
   #call<T>(client: Client, request: Request<T>): Promise<T> {
     const { promise, resolve, reject } = Promise.withResolvers<T>();
     const timeline = this.#timeline;
     const random = this.#random;
-    const latencyMs = random.between(...this.#now.latencyMs);
+    const latencyMs = random.between(...this.#conditions.now.latencyMs);
     const thereMs = random.between(0, latencyMs);
     // Whether it has left the process, and so is past the reach of a pause or a crash.
     const sent = random.next() < 0.5;
@@ -219,7 +210,7 @@ export class VirtualStorage implements SimulatedStorage {
   }
 
   #serve<T>({ method, writes, apply }: Request<T>): T | StorageError {
-    const { down, full, failRate, unknownRate } = this.#now;
+    const { down, full, failRate, unknownRate } = this.#conditions.now;
     const random = this.#random;
     const fault = (what: string, outcome: StorageError["outcome"]) =>
       new StorageError(
@@ -242,11 +233,5 @@ export class VirtualStorage implements SimulatedStorage {
       else if (applied[index]) this.#counts.changes++;
     });
     return applied;
-  }
-
-  #update(): void {
-    const given = [this.#base, ...this.#spells].flatMap(Object.entries)
-      .filter(([, value]) => value !== undefined);
-    this.#now = { ...CALM, ...Object.fromEntries(given) };
   }
 }

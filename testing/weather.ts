@@ -1,5 +1,6 @@
 import { checkKeys, invalid } from "../actor/mod.ts";
 import type { Medium } from "../transport/mod.ts";
+import { Conditions } from "./conditions.ts";
 import type { SeededRandom } from "./seeded_random.ts";
 import type { Timeline } from "./timeline.ts";
 
@@ -71,9 +72,7 @@ export class Weather implements Medium {
   readonly #cuts = new Set<Cut>();
   /** Streams that wait behind a cut, as TCP would go on retransmitting. */
   readonly #stalled = new Set<() => void>();
-  readonly #spells = new Set<NetworkConditions>();
-  #base: NetworkConditions = {};
-  #now = CALM;
+  readonly #conditions = new Conditions<NetworkConditions>(CALM);
 
   constructor(
     timeline: Timeline,
@@ -87,19 +86,12 @@ export class Weather implements Medium {
 
   set(conditions: NetworkConditions): void {
     checkConditions(conditions);
-    this.#base = conditions;
-    this.#update();
+    this.#conditions.set(conditions);
   }
 
-  /** Lays `conditions` over the usual ones, until the result is called. */
   spell(conditions: NetworkConditions): () => void {
     checkConditions(conditions);
-    this.#spells.add(conditions);
-    this.#update();
-    return () => {
-      this.#spells.delete(conditions);
-      this.#update();
-    };
+    return this.#conditions.spell(conditions);
   }
 
   /** Stops all that goes from some hosts to others, until the result is called. */
@@ -118,7 +110,7 @@ export class Weather implements Medium {
   }
 
   datagram(from: string, to: string, arrive: () => void, length: number): void {
-    const { loss, duplication, reordering } = this.#now;
+    const { loss, duplication, reordering } = this.#conditions.now;
     const random = this.#random;
     this.traffic.datagrams++;
     this.traffic.datagramBytes += length;
@@ -168,7 +160,7 @@ export class Weather implements Medium {
   }
 
   #latencyMs(): number {
-    return this.#random.between(...this.#now.latencyMs);
+    return this.#random.between(...this.#conditions.now.latencyMs);
   }
 
   #blocked(from: string, to: string): boolean {
@@ -183,11 +175,5 @@ export class Weather implements Medium {
       this.#timeline.after(this.#latencyMs(), deliver);
     }
     this.#stalled.clear();
-  }
-
-  #update(): void {
-    const given = [this.#base, ...this.#spells].flatMap(Object.entries)
-      .filter(([, value]) => value !== undefined);
-    this.#now = { ...CALM, ...Object.fromEntries(given) };
   }
 }

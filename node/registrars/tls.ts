@@ -8,7 +8,7 @@ import {
   type ListenerHandlers,
   parseAddress,
 } from "../../transport/mod.ts";
-import { peerAddress, SocketConnection } from "../socket_connection.ts";
+import { connectionOf } from "../socket_connection.ts";
 import { Explained, socketError } from "../socket_errors.ts";
 import { abortableDial, acceptFrom } from "../socket_streams.ts";
 
@@ -54,13 +54,4 @@ export function listenTls(
   } catch (error) {
     throw socketError(`listen on ${address}`, error);
   }
-}
-
-function connectionOf(socket: Deno.TlsConn): Connection {
-  const { localAddr, remoteAddr } = socket;
-  return new SocketConnection(
-    socket,
-    peerAddress(localAddr.hostname, localAddr.port),
-    peerAddress(remoteAddr.hostname, remoteAddr.port),
-  );
 }
