@@ -5,7 +5,7 @@
  */
 
 export type {
-  Connection,
+  Connection as TransportConnection,
   Listener,
   ListenerHandlers,
   Transport,
