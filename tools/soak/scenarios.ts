@@ -27,3 +27,21 @@ export const SCENARIOS: Record<string, Scenario> = {
     entitiesAreLinearizable,
   "transfers between durable accounts add up": moneyAddsUp,
 };
+
+/** The same scenario among `insecure` nodes. Encryption takes over half of a run's time. */
+export function unencrypted(scenario: Scenario): Scenario {
+  return (sim) => {
+    const [cluster, start] = [sim.cluster.bind(sim), sim.start.bind(sim)];
+    sim.start = (options, onBoot) =>
+      start({ ...options, insecure: true }, onBoot);
+    sim.cluster = (size, { options, onBoot } = {}) =>
+      cluster(size, {
+        onBoot,
+        options: (name) => ({
+          ...typeof options === "function" ? options(name) : options,
+          insecure: true,
+        }),
+      });
+    return scenario(sim);
+  };
+}
