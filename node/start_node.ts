@@ -15,7 +15,7 @@ import type { Node } from "./node.ts";
 import { checkNodeOptions, type NodeOptions } from "./options.ts";
 import { realPlatform } from "./platform.ts";
 import { RunningNode } from "./running_node.ts";
-import { loadSpans } from "./tracing.ts";
+import { loadTracing } from "./tracing.ts";
 import { socketNetwork } from "./sockets.ts";
 
 /**
@@ -58,9 +58,8 @@ export async function bootNode(
   const { name, log = consoleSink(), logLevel = "info", env = {} } = options;
   const sinks = [log].flat();
   // A simulation cannot wait for a module to load, and has no real time to measure.
-  const spans = options.tracing && !platform.shuffle ? await loadSpans() : null;
+  const makeSpans = options.tracing && !platform.shuffle && await loadTracing();
   const system = new System({ name, platform, sinks, logLevel, env, tap });
-  system.spans = spans;
   const store = options.storage && await openStore(system, options.storage);
   const classes = new ClassTable("start a node", options.classes);
   const networking = await openNetworking(system, network, classes, options)
@@ -78,6 +77,7 @@ export async function bootNode(
     options,
     joined.promise,
   );
+  if (makeSpans) system.spans = makeSpans(RunningNode.probeOf(node).veil);
   onBoot?.(node);
   const seeded = networking.membership.join(options.seeds ?? []);
   await (options.registrar

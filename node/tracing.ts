@@ -1,6 +1,8 @@
 import { Spans } from "../actor/mod.ts";
+import type { Veil } from "./probe/veil.ts";
 
-export async function loadSpans(): Promise<Spans> {
+/** Resolves with what makes a node's spans from its veil, or an isolate's from none. */
+export async function loadTracing(): Promise<(veil?: Veil) => Spans> {
   const { openTelemetry } = await import("./open_telemetry.ts");
-  return new Spans(openTelemetry);
+  return (veil) => new Spans(openTelemetry(veil));
 }

@@ -2,7 +2,7 @@
 
 import process from "node:process";
 import { Board, Guest, type Setup } from "../../transport/mod.ts";
-import { loadSpans } from "../tracing.ts";
+import { loadTracing } from "../tracing.ts";
 import { realPlatform } from "../platform.ts";
 import { Informant } from "../probe/informant.ts";
 import { blameActor } from "../../actor/mod.ts";
@@ -31,7 +31,9 @@ export function serveThread(
         board.countPost();
       },
       import: async (module) => {
-        if (message.setup.tracing) guest.system.spans ??= await loadSpans();
+        if (message.setup.tracing) {
+          guest.system.spans ??= (await loadTracing())();
+        }
         return await import(module).catch(explainImport);
       },
       answer: (question) => informant.answer(question),
