@@ -29,12 +29,16 @@ class Bank extends Actor {
 }
 
 class Checkout extends Actor {
-  /** It tries again, since the bank may open later, and on a busy machine a link can drop. */
+  /** It tries again if the bank has yet to open, or a link drops, as on a busy machine. */
   async pay(bank: Ref<Bank>): Promise<void> {
     const { signal } = this.ctx;
     while (!signal.aborted) {
       await bank.with({ timeoutMs: 3_600_000, signal }).ask.charge()
-        .catch(() => sleep(100));
+        .catch((error) => {
+          if (!["no-actor", "unreachable"].includes(error.code)) throw error;
+          this.ctx.log.warn(`Pays again: ${error.message}`);
+          return sleep(100);
+        });
     }
   }
 
@@ -69,7 +73,9 @@ class Traffic extends Actor {
     ctx.every(100, () => {
       const tick = ++this.#ticks;
       for (let i = 0; i < 20 + 12 * Math.sin(tick / 25); i++) {
-        carts.get(`customer-${(tick * 7 + i * 13) % 240}`).tell.add();
+        // An ask is given up in time. Tells would pile up while a node stalls, and then swamp it.
+        carts.get(`customer-${(tick * 7 + i * 13) % 240}`).ask.add()
+          .catch(() => {});
         pickers.tell.pick();
       }
       if (tick % 5 !== 0) return;

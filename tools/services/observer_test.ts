@@ -71,6 +71,11 @@ Deno.test("the page follows a live cluster in which a node dies", async (t) => {
   const refreshes = async (count) => {
     while (count-- > 0) await page.waitForResponse(/api\/cluster/);
   };
+  /** Resolves once the page has made such a request, with what lets that go on. */
+  const hold = (url) =>
+    new Promise((resolve) =>
+      page.route(url, (route) => resolve(() => route.continue()), { times: 1 })
+    );
 
   await t.step("it asks for the token, and refuses a wrong one", async () => {
     await page.goto(server.url);
@@ -137,7 +142,7 @@ Deno.test("the page follows a live cluster in which a node dies", async (t) => {
       await page.keyboard.press("Enter");
       await see(
         ".notice",
-        /In pay for \d+ s\. 12 messages behind it.*charge of \/user\/payments\/bank on n2/,
+        /In pay for \d+ (s|min)\. 12 messages behind it.*charge of \/user\/payments\/bank on n2/,
       );
       await see(card("State"), '"apiKey": "[hidden]"');
       await see(card("Control"), "n1 takes no orders");
@@ -178,14 +183,19 @@ Deno.test("the page follows a live cluster in which a node dies", async (t) => {
         await page.locator("tbody").textContent(),
         /Dead letter/,
       );
-      await page.getByRole("button", { name: "Pause" }).click();
-      await refreshes(1);
+      // Among the shop's own records, one would soon be too old to be shown.
+      node.log.info("Noted before the pause");
+      await go("logs?node=own&q=Noted");
+      await see("tbody", "Noted before the pause");
       const before = await page.locator("tbody").textContent();
-      node.log.info("Shipped during the pause");
-      await refreshes(2);
+      const release = await hold(/api\/logs/);
+      await page.getByRole("button", { name: "Pause" }).click();
+      node.log.info("Noted during the pause");
+      release();
+      await refreshes(3);
       assert.equal(await page.locator("tbody").textContent(), before);
       await page.getByRole("button", { name: "Resume" }).click();
-      await see("tbody", "Shipped during the pause");
+      await see("tbody", "Noted during the pause");
     },
   );
 
@@ -236,6 +246,7 @@ Deno.test("the page follows a live cluster in which a node dies", async (t) => {
         (title) => document.title.endsWith(`${title} · Troupe`),
         title,
       );
+      await see(".view");
       assert.equal(
         await page.evaluate(() => document.documentElement.scrollWidth),
         360,
@@ -264,10 +275,49 @@ Deno.test("the page follows a live cluster in which a node dies", async (t) => {
       await go("node?node=n2");
       await see("#connection", "waiting");
       await see(".view.stale", "Members");
+      // The other nodes are still asked, or they would drop their charts.
+      await refreshes(1);
       answer.resolve();
       await see(".view:not(.stale) h1", "n2");
     },
   );
+
+  await t.step(
+    "members that miss a survey are shown as they were",
+    async () => {
+      await go("cluster");
+      await see(card("Applications"), "running on n1, n2, n3, own");
+      await page.route(/api\/cluster/, async (route) => {
+        const json = await (await route.fetch()).json();
+        const error = { code: "timeout", message: "No answer came" };
+        json.nodes = json.nodes.map((report) =>
+          report.name === "own" ? report : { name: report.name, error }
+        );
+        await route.fulfill({ json });
+      });
+      await see(
+        ".notice",
+        /No answer from n1, n2, n3\. n1 is shown as it was at/,
+      );
+      await page.locator(".map line").nth(5).waitFor({ state: "attached" });
+      await see(card("Applications"), "running on n1, n2, n3, own");
+      await page.unrouteAll({ behavior: "wait" });
+    },
+  );
+
+  await t.step("a search that fails keeps its field", async () => {
+    await go("actors?node=own");
+    await page.locator("#search").focus();
+    await page.route(/api\/actors/, (route) => route.abort());
+    await page.keyboard.type("traf");
+    await page.waitForURL(/q=traf/);
+    await page.waitForEvent("requestfailed");
+    await see("#alerts", "The observer did not answer. This is the last");
+    await page.keyboard.type("fic");
+    await page.unrouteAll({ behavior: "wait" });
+    await page.waitForURL(/q=traffic/);
+    await see(".view:not(.stale) tbody", "/user/traffic");
+  });
 
   await t.step("a node that is killed shows as out of reach", async () => {
     await go("node?node=n3");
@@ -289,6 +339,11 @@ Deno.test("the page follows a live cluster in which a node dies", async (t) => {
     await see(".view.stale", "Members");
     server.gate.open = true;
     await see("#connection", "live");
+    await page.evaluate(() => {
+      AbortSignal.timeout = () =>
+        AbortSignal.abort(new DOMException("signal timed out", "TimeoutError"));
+    });
+    await see("#alerts", "connection to the observer is lost");
   });
 
   assert.deepEqual(faults, []);

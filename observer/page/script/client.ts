@@ -3,6 +3,8 @@
 export const CLIENT: string = String.raw`
 const BASE = location.pathname.replace(/\/?$/, "/");
 const TOKEN_KEY = "troupe-token " + BASE;
+/** Long, since on a busy machine a late answer is the only kind there is. */
+const PATIENCE_MS = 30000;
 
 /** "#/actors?sort=rate" is { view: "actors", sort: "rate" }. */
 function currentPlace() {
@@ -31,21 +33,29 @@ function adjust(changes) {
   );
 }
 
+/** Its error has a code only if the observer answered. */
 async function api(route, parameters = {}, body) {
   const token = sessionStorage.getItem(TOKEN_KEY);
-  const response = await fetch(
-    location.origin + BASE + "api/" + route + queryOf(parameters),
-    {
-      method: body ? "POST" : "GET",
-      body: JSON.stringify(body),
-      headers: token ? { authorization: "Bearer " + token } : {},
-      signal: AbortSignal.timeout(route === "cluster" ? 6000 : 15000),
-    },
+  let error;
+  try {
+    const response = await fetch(
+      location.origin + BASE + "api/" + route + queryOf(parameters),
+      {
+        method: body ? "POST" : "GET",
+        body: JSON.stringify(body),
+        headers: token ? { authorization: "Bearer " + token } : {},
+        signal: AbortSignal.timeout(PATIENCE_MS),
+      },
+    );
+    const answer = await response.json();
+    if (response.ok) return answer;
+    error = answer.error;
+  } catch {
+    // The browser's own words, such as "signal timed out", explain nothing.
+  }
+  throw Object.assign(
+    new Error(error?.message ?? "The observer did not answer"),
+    { code: error?.code, hadToken: Boolean(token) },
   );
-  const answer = await response.json();
-  if (response.ok) return answer;
-  throw Object.assign(new Error(answer.error.message), {
-    code: answer.error.code,
-  });
 }
 `;

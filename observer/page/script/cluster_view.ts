@@ -1,8 +1,18 @@
 // The whole cluster at a glance.
 
 export const CLUSTER_VIEW: string = String.raw`
-/** Members, and those that were, each with its own report if it gave one. */
+/** The leader of the latest term that any member knows of. */
+function leaderOf(elections) {
+  return elections.flatMap(({ leader }) => leader ?? [])
+    .sort((a, b) => b.term - a.term)[0];
+}
+
+/** Members, and those that were, each with its last report if it gave one. */
 function membersOf({ members, nodes, partition }) {
+  const elections = Map.groupBy(
+    nodes.flatMap(({ elections }) => elections ?? []),
+    ({ name }) => name,
+  );
   const lost = partition.unreachable.filter((name) =>
     !members.some((member) => member.name === name)
   );
@@ -13,12 +23,12 @@ function membersOf({ members, nodes, partition }) {
     .sort((a, b) => a.name.localeCompare(b.name))
     .map((member, index) => {
       const answer = nodes.find(({ name }) => name === member.name);
-      const report = answer?.error ? undefined : answer;
+      const report = answer?.heardAt ? answer : undefined;
       const silent = member.status === "alive" && answer?.error &&
         answer.error.code !== "not-allowed";
-      const leads = report?.elections.filter(({ leader }) =>
-        leader?.name === member.name
-      ).map(({ name }) => name) ?? [];
+      const leads = [...elections.keys()].filter((name) =>
+        leaderOf(elections.get(name))?.name === member.name
+      );
       return {
         ...member,
         status: silent ? "silent" : member.status,
@@ -80,18 +90,15 @@ function membersTable(members) {
 }
 
 function leadersTable(members) {
-  const leaderOf = ({ all }) =>
-    all.map(({ leader }) => leader).filter(Boolean).sort((a, b) =>
-      b.term - a.term
-    )[0];
   return table(
     [
       ["Election", ({ name }) => name],
       [
         "Leader",
-        (e) => leaderOf(e) ? nodeLink(leaderOf(e).name) : badge("none", "warn"),
+        ({ all }) =>
+          leaderOf(all) ? nodeLink(leaderOf(all).name) : badge("none", "warn"),
       ],
-      ["Term", (e) => leaderOf(e)?.term, "number dim"],
+      ["Term", ({ all }) => leaderOf(all)?.term, "number dim"],
     ],
     gather(members, "elections"),
     (e) => e.name,
@@ -192,6 +199,21 @@ function cronTable(members) {
   );
 }
 
+function silenceNotice(members) {
+  const silent = members.filter(({ error }) =>
+    error && error.code !== "not-allowed"
+  );
+  return silent.length > 0 && notice(
+    "warn",
+    h("strong", "No answer from ", silent.map((m) => m.name).join(", "), ". "),
+    silent.map(({ name, report }) =>
+      report
+        ? name + " is shown as it was at " + moment(report.heardAt) + ". "
+        : name + " is left out of the figures. "
+    ),
+  );
+}
+
 const clusterView = {
   title: "Cluster",
   load: ({ node }) =>
@@ -220,6 +242,7 @@ const clusterView = {
         quorum,
         ".",
       ),
+      silenceNotice(members),
       tiles(
         [
           "Members",

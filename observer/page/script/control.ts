@@ -12,6 +12,7 @@ function mayControl(cluster, node) {
 
 function conclude({ node, path }, tone, text) {
   outcome = { node, path, tone, text };
+  render();
   refresh();
 }
 

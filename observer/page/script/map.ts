@@ -46,7 +46,9 @@ function clusterMap(members) {
   const marks = members.map(({ name, status, report, leads, colour }) => {
     const { x, y } = spots.get(name);
     const above = y < 150;
-    const caption = report ? rate(report.latest?.rate) + " msg/s" : status;
+    const caption = report && !report.error
+      ? rate(report.latest?.rate) + " msg/s"
+      : status;
     return h(
       "g.member",
       {

@@ -39,6 +39,33 @@ function settle(place) {
   };
 }
 
+/** A member that misses a survey keeps its last report, but for what holds only for a moment. */
+function recall(surveyed) {
+  const nodes = surveyed.nodes.map((node) => {
+    if (!node.error) return { ...node, heardAt };
+    if (node.error.code === "not-allowed") return node;
+    const last = cluster?.nodes.find(({ name }) => name === node.name);
+    return { ...last, ...node, latest: undefined, elections: undefined };
+  });
+  return { ...surveyed, nodes };
+}
+
+/** A pause holds what is on show, until the viewer goes elsewhere. */
+function isHeld() {
+  return paused && shown.place &&
+    hrefOf(shown.place) === hrefOf(settle(currentPlace()));
+}
+
+/** A node that is not asked for 10 s drops its samples and logs, so the others cannot wait for a slow one. */
+async function keepAsking(own, loading) {
+  const slow = () =>
+    Promise.race([
+      loading.then(() => false, () => false),
+      new Promise((resolve) => setTimeout(resolve, 2 * REFRESH_MS, true)),
+    ]);
+  while (await slow() && own === round) await api("cluster").catch(() => {});
+}
+
 /** "moved" is a step of the viewer's, which waits for no survey of the cluster. */
 async function refresh(moved = false) {
   const own = ++round;
@@ -56,12 +83,15 @@ async function refresh(moved = false) {
       : await api("cluster");
     if (own !== round) return;
     if (surveyed) [trouble, heardAt] = [undefined, Date.now()];
-    if (!paused || moved || !cluster) {
-      cluster = surveyed ?? cluster;
-      await load(own);
+    if (!isHeld()) {
+      if (surveyed) cluster = recall(surveyed);
+      const loading = load(own);
+      keepAsking(own, loading);
+      await loading;
     }
   } catch (error) {
-    if (own === round) trouble = error;
+    // The token that is being typed would go with its form.
+    if (own === round && (error.code || !isLocked())) trouble = error;
   }
   if (own !== round) return;
   clearTimeout(timer);
@@ -70,7 +100,7 @@ async function refresh(moved = false) {
   const tookMs = performance.now() - began;
   timer = setTimeout(
     refresh,
-    Math.max(REFRESH_MS - tookMs, Math.min(2 * tookMs, 5 * REFRESH_MS)),
+    Math.max(REFRESH_MS - tookMs, Math.min(2 * tookMs, 4 * REFRESH_MS)),
   );
   render();
 }
@@ -81,14 +111,18 @@ async function load(own) {
   if (place.node && place.view !== "cluster") {
     history.replaceState(null, "", hrefOf(place));
   }
-  const kept = shown.place && hrefOf(shown.place) === hrefOf(place)
-    ? shown.data
-    : undefined;
+  // Even under another filter, or a failure would take away the field that is being typed in.
+  const same = (part) => shown.place?.[part] === place[part];
+  const kept = ["view", "node", "path"].every(same) ? shown.data : undefined;
   const loaded = await VIEWS.get(place.view).load(place, cluster).then(
     (data) => ({ data }),
     (error) => ({ data: kept, error }),
   );
-  if (own === round) shown = { place, ...loaded };
+  if (own === round && !isHeld()) shown = { place, ...loaded };
+}
+
+function isLocked() {
+  return trouble?.code === "unauthorized";
 }
 
 function setTheme(theme) {
@@ -117,7 +151,7 @@ function header() {
   const nextTheme =
     () => (setTheme(THEMES[(THEMES.indexOf(theme) + 1) % THEMES.length]),
       render());
-  const state = trouble?.code === "unauthorized"
+  const state = isLocked()
     ? "locked"
     : trouble
     ? "offline"
@@ -175,6 +209,8 @@ function login() {
   const onsubmit = (event) => {
     event.preventDefault();
     sessionStorage.setItem(TOKEN_KEY, event.target.elements.token.value.trim());
+    trouble.hadToken = false;
+    render();
     refresh();
   };
   return h(
@@ -186,13 +222,14 @@ function login() {
       name: "token",
       type: "password",
       required: true,
+      autofocus: true,
       pattern: "\\s*[!-~]+\\s*",
       autocomplete: "off",
       "aria-label": "Token",
       placeholder: "Token",
     }),
     h("button.primary", "Open"),
-    sessionStorage.getItem(TOKEN_KEY) &&
+    trouble.hadToken &&
       h("p.bad", { role: "alert" }, "That token was refused."),
   );
 }
@@ -216,7 +253,7 @@ function alerts() {
 }
 
 function render() {
-  const locked = trouble?.code === "unauthorized";
+  const locked = isLocked();
   const { place, data, error } = shown;
   const view = VIEWS.get(place?.view);
   redraw("header", header());
