@@ -79,6 +79,7 @@ Deno.test("the page follows a live cluster in which a node dies", async (t) => {
 
   await t.step("it asks for the token, and refuses a wrong one", async () => {
     await page.goto(server.url);
+    await see(".login input:focus");
     for (const attempt of ["wrong", token]) {
       await page.getByLabel("Token").fill(attempt);
       await page.keyboard.press("Enter");
@@ -247,6 +248,8 @@ Deno.test("the page follows a live cluster in which a node dies", async (t) => {
         title,
       );
       await see(".view");
+      const tab = await page.locator(".tabs a").last().boundingBox();
+      assert.ok(tab.x + tab.width <= 360, "the last tab is cut off");
       assert.equal(
         await page.evaluate(() => document.documentElement.scrollWidth),
         360,
@@ -317,6 +320,9 @@ Deno.test("the page follows a live cluster in which a node dies", async (t) => {
     await page.unrouteAll({ behavior: "wait" });
     await page.waitForURL(/q=traffic/);
     await see(".view:not(.stale) tbody", "/user/traffic");
+    await page.keyboard.press("Escape");
+    await page.keyboard.press("Escape");
+    await see("main:focus");
   });
 
   await t.step("a node that is killed shows as out of reach", async () => {

@@ -46,7 +46,7 @@ const nodeView = {
           partition.state === "majority" ? "good" : "bad",
         ],
         ["Links", count(report.links.length)],
-        ["Queued to peers", bytes(sum(queued, (link) => link.queuedBytes))],
+        ["Send queue", bytes(sum(queued, (link) => link.queuedBytes))],
         ["Crashes", count(report.crashCount)],
         ["Dead letters", count(report.deadLetterCount)],
       ),

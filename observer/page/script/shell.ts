@@ -163,9 +163,9 @@ function header() {
   return [
     h(
       "a.brand",
-      { href: "#/cluster" },
+      { href: "#/cluster", "aria-label": "Troupe" },
       h("img", { src: "?asset=icon", alt: "", width: 22, height: 22 }),
-      "Troupe",
+      h("span", "Troupe"),
     ),
     h(
       "nav.tabs",
@@ -222,7 +222,6 @@ function login() {
       name: "token",
       type: "password",
       required: true,
-      autofocus: true,
       pattern: "\\s*[!-~]+\\s*",
       autocomplete: "off",
       "aria-label": "Token",
@@ -258,7 +257,12 @@ function render() {
   const view = VIEWS.get(place?.view);
   redraw("header", header());
   redraw("alerts", !locked && alerts());
-  if (locked) return redraw("main", login());
+  if (locked) {
+    const asked = document.querySelector(".login");
+    redraw("main", login());
+    if (!asked) document.querySelector(".login input").focus();
+    return;
+  }
   if (!view) return redraw("main");
   const subject = place.path ??
     (place.view === "cluster" ? undefined : place.node);
@@ -288,6 +292,10 @@ addEventListener("hashchange", async () => {
 document.addEventListener("visibilitychange", () => refresh());
 document.addEventListener("keydown", (event) => {
   const { key, target, ctrlKey, metaKey, altKey } = event;
+  // The first Escape empties the search, and the next gives the keys back.
+  if (key === "Escape" && target.id === "search" && !target.value) {
+    document.getElementById("main").focus({ preventScroll: true });
+  }
   if (ctrlKey || metaKey || altKey || target.matches("input, select")) return;
   if (key === "p") togglePause();
   else if (key === "/") document.getElementById("search")?.focus();

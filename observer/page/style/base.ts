@@ -3,6 +3,8 @@
 export const BASE: string = String.raw`
 :root {
   color-scheme: light dark;
+  /* Or what has the focus could lie under the header. */
+  scroll-padding-top: 64px;
   --page: light-dark(#f5f5f9, #0f1016);
   --card: light-dark(#fff, #181a23);
   --sunk: light-dark(#f5f5f9, #12141b);
@@ -150,6 +152,7 @@ main,
   color: var(--dim);
   white-space: nowrap;
   text-decoration: none;
+  border-radius: 0;
   outline-offset: -4px;
 }
 .tabs a:hover {
@@ -227,6 +230,9 @@ button,
   font: inherit;
   max-width: 100%;
 }
+::placeholder {
+  color: var(--dim);
+}
 input[type="search"] {
   flex: 1 1 160px;
   max-width: 340px;
@@ -280,11 +286,24 @@ button.danger {
     gap: 6px;
   }
   .tools select {
-    max-width: 88px;
+    max-width: 104px;
     padding-inline: 4px;
   }
   .optional {
     display: none;
+  }
+}
+@media (max-width: 480px) {
+  .brand span {
+    display: none;
+  }
+  .tabs a {
+    padding-inline: 4px;
+    font-size: 13px;
+  }
+  input[type="search"] {
+    flex-basis: 100%;
+    max-width: none;
   }
 }
 `;

@@ -322,5 +322,16 @@ td pre {
   .ranking .small {
     display: block;
   }
+  .tree :is(th, td):nth-child(n + 5),
+  .tree .small {
+    display: none;
+  }
+  .card.tree :is(th, td) {
+    min-width: 0;
+    padding-inline: 6px;
+  }
+  .branch .path {
+    max-width: 32vw;
+  }
 }
 `;
