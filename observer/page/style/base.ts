@@ -301,7 +301,8 @@ button.danger {
     padding-inline: 4px;
     font-size: 13px;
   }
-  input[type="search"] {
+  .toolbar input[type="search"],
+  .toolbar input[name] {
     flex-basis: 100%;
     max-width: none;
   }
