@@ -6,12 +6,20 @@ import { record } from "./fixtures/rig.ts";
 const FRIEND = "https://friend.test";
 
 // A plain request that is let in gets 426 from the one, and 200 from the other.
-for (const [accept, admitted] of [[acceptWebSocket, 426], [acceptSse, 200]]) {
+const ACCEPTS = [[acceptWebSocket, 426, { trustClients: true }], [
+  acceptSse,
+  200,
+]];
+for (const [accept, admitted, options] of ACCEPTS) {
   Deno.test(`${accept.name} admits the same origin, listed origins and clients that are no browsers`, () =>
     simulate({}, async (sim) => {
       const { ctx, ref: handler } = await record(await sim.start());
       const status = (headers, origins, url = "http://app.test/feed") =>
-        accept(ctx, new Request(url, { headers }), { handler, origins }).status;
+        accept(ctx, new Request(url, { headers }), {
+          handler,
+          origins,
+          ...options,
+        }).status;
       const table = [
         [true, {}],
         [true, { origin: "http://app.test" }],

@@ -89,7 +89,7 @@ class Early extends Error {
 type Methods = Record<string, (request: HttpRequest) => unknown>;
 
 /**
- * Makes a handler for `Deno.serve` or Hono, which asks an actor's method named
+ * Makes a handler for `listenHttp`, `Deno.serve` or Hono, which asks an actor's method named
  * for the request's: `GET`, `POST` and so on. A client that leaves aborts the
  * ask. Once the owner's instance has ended, it answers 503.
  */
@@ -138,20 +138,21 @@ export function httpHandler(
         }
       },
     );
-    if (answer instanceof Response) return counted(answer);
+    if (answer instanceof Response) return counted(request, answer);
     const response = responseOf(answer);
     const bytes = Buffer.byteLength((answer as HttpResponse).body ?? "");
     // One piece is the least that the server holds anyway.
     if (bytes <= PIECE_BYTES) return response;
     response.headers.set("content-length", String(bytes));
-    return counted(response);
+    return counted(request, response);
   }
 
   /** Keeps the request under way until its client has the body. */
-  function counted(response: Response): Response {
+  function counted(request: Request, response: Response): Response {
     if (response.body === null) return response;
     const body = inPieces(
       owner,
+      request,
       response.body,
       idleTimeoutMs,
       () => underWay--,

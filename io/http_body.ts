@@ -3,15 +3,27 @@
 // left can be dropped.
 
 import type { Cancel } from "../actor/mod.ts";
+import { offers } from "./offers.ts";
 import type { Owner } from "./owner.ts";
 
 export const PIECE_BYTES = 64 * 1024;
 
 const EMPTY = new Uint8Array();
 
-/** Calls `done` once: when the server has taken all of `body`, or it has failed or been cut short. */
+export function checkPiece(piece: unknown): Uint8Array {
+  if (piece instanceof Uint8Array) return piece;
+  throw new TypeError(
+    "Cannot send a response: its stream must give Uint8Arrays",
+  );
+}
+
+/**
+ * Calls `done` once: when the server has taken all of `body`, or it has failed,
+ * or it has been cut short and the server is no longer stuck with its client.
+ */
 export function inPieces(
   owner: Owner,
+  request: Request,
   body: ReadableStream<Uint8Array>,
   idleTimeoutMs: number,
   done: () => void,
@@ -21,30 +33,39 @@ export function inPieces(
     .getReader();
   let rest: Uint8Array = EMPTY;
   let cancelIdle: Cancel;
+  let taken = false;
+  let counts = true;
+  let cutShort: Error | undefined;
 
-  function finish(): void {
-    cancelIdle();
-    rest = EMPTY;
-    if (source) done();
-    source = undefined;
+  function uncount(): void {
+    if (counts) done();
+    counts = false;
   }
 
-  async function cancel(why: unknown): Promise<void> {
+  async function release(why?: unknown): Promise<void> {
     const cancelled = source?.cancel(why);
-    finish();
+    cancelIdle();
+    [source, rest] = [undefined, EMPTY];
     await cancelled?.catch((error) => {
+      if (error === why) return;
       owner.warn("cancel", "The body of an answer failed to close", error);
     });
   }
 
-  function awaitClient(out: ReadableStreamDefaultController): void {
+  function finish(why?: unknown): Promise<void> {
+    uncount();
+    return release(why);
+  }
+
+  function awaitClient(): void {
     cancelIdle = owner.system.timers.after(idleTimeoutMs, () => {
-      const error = new Error(
+      cutShort = new Error(
         `Cut a response short: its client took none of it for ${idleTimeoutMs} ms. Raise "idleTimeoutMs"`,
       );
-      owner.warn("slow client", error.message);
-      out.error(error);
-      cancel(error);
+      owner.warn("slow client", cutShort.message);
+      release(cutShort);
+      if (taken) giveUp(request, uncount);
+      else uncount();
     });
   }
 
@@ -52,29 +73,36 @@ export function inPieces(
     start: awaitClient,
     async pull(out) {
       cancelIdle();
+      taken = true;
       try {
+        if (cutShort) throw cutShort;
         while (rest.length === 0) {
           const { done, value } = await source!.read();
           if (!source) return;
           if (done) return finish(), out.close();
-          if (!(value instanceof Uint8Array)) {
-            const error = new TypeError(
-              "Cannot send a response: its stream must give Uint8Arrays",
-            );
-            cancel(error);
-            throw error;
-          }
-          rest = value;
+          rest = checkPiece(value);
         }
       } catch (error) {
-        finish();
+        finish(error);
         throw error;
       }
       // A copy, which does not keep the whole alive.
       out.enqueue(new Uint8Array(rest.subarray(0, PIECE_BYTES)));
       rest = rest.subarray(PIECE_BYTES);
-      awaitClient(out);
+      awaitClient();
     },
-    cancel,
+    cancel: finish,
   }, { highWaterMark: 0 });
+}
+
+/**
+ * Drops a stuck client, if its server can. `Deno.serve` cannot, and tells of its
+ * leaving only through a body that is still open, by a pull or a cancel. So the
+ * caller waits for those too: `gone` is for a body that never reached Deno.
+ */
+export function giveUp(request: Request, gone: () => void): void {
+  const offer = offers.get(request);
+  offer?.drop();
+  if (offer || request.signal.aborted) gone();
+  else request.signal.addEventListener("abort", gone);
 }

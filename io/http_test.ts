@@ -7,7 +7,6 @@ import { bothWays } from "../tools/both_ways.ts";
 import { deno } from "../tools/checks/project.ts";
 import {
   dial,
-  drain,
   readUntil,
   record,
   rig,
@@ -280,62 +279,6 @@ Deno.test("a streamed response is produced only as fast as the client reads", as
   socket.close();
   await assert.rejects(stuck);
 });
-
-const BIG = new Uint8Array(32 << 20);
-
-async function statusAt(address) {
-  const response = await fetch(`http://${address}`, { method: "POST" });
-  await response.arrayBuffer();
-  return response.status;
-}
-
-/** A client that asks for a large answer, and reads only its start. */
-async function slowClient(address) {
-  const socket = await dial(address);
-  await socket.write(
-    utf8("GET / HTTP/1.1\r\nHost: x\r\nConnection: close\r\n\r\n"),
-  );
-  return Object.assign(socket, { start: await readUntil(socket, /\r\n\r\n/) });
-}
-
-for (
-  const [kind, GET] of [
-    ["plain answer", () => ({ status: 200, body: BIG })],
-    ["Response", () => new Response(BIG)],
-  ]
-) {
-  const script = { GET, POST: () => ({ status: 200 }) };
-
-  Deno.test(`a slow client of a ${kind} counts against maxRequests until it has read it, or left`, async () => {
-    await using r = await rig();
-    const { ref: handler } = await record(r.node, script);
-    const address = r.serve(httpHandler(r.ctx, { handler, maxRequests: 1 }));
-    for (const reads of [true, false]) {
-      {
-        using socket = await slowClient(address);
-        assert.match(socket.start, /^HTTP\/1.1 200/);
-        assert.equal(await statusAt(address), 503);
-        if (reads) {
-          assert.ok(socket.start.length + await drain(socket) > BIG.length);
-          assert.equal(await statusAt(address), 200);
-        }
-      }
-      await until(async () => await statusAt(address) === 200);
-    }
-  });
-
-  Deno.test(`a client that stops reading a ${kind} loses its place, and sees the answer fail`, async () => {
-    await using r = await rig();
-    const { ref: handler } = await record(r.node, script);
-    const options = { handler, maxRequests: 1, idleTimeoutMs: 200 };
-    const address = r.serve(httpHandler(r.ctx, options));
-    const answer = fetch(`http://${address}`);
-    answer.catch(() => {});
-    await until(() => /Cut a response short/.test(r.logs.join()));
-    assert.equal(await statusAt(address), 200);
-    await assert.rejects(answer.then((response) => response.arrayBuffer()));
-  });
-}
 
 bothWays(
   "a large answer keeps its length, and gives up its place if it is for HEAD or is thrown away",

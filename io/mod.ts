@@ -40,6 +40,7 @@ export {
   type HttpRequest,
   type HttpResponse,
 } from "./http.ts";
+export { listenHttp, type ListenHttpOptions } from "./http_listener.ts";
 export {
   type Program,
   type ProgramEvents,
@@ -71,7 +72,3 @@ export {
   connectWebSocket,
   type ConnectWebSocketOptions,
 } from "./web_socket.ts";
-export {
-  listenWebSocket,
-  type ListenWebSocketOptions,
-} from "./web_socket_listener.ts";

@@ -16,10 +16,10 @@ Deno.test("the entry loads with no permission, and each bridge names the flag th
         for (const [name, to, tls] of [
           ["listenTcp", here], ["connectTcp", here], ["connectTcp", here, { tls: {} }], ["bindUdp", here],
           ["connectWebSocket", "ws://" + here], ["connectSse", "http://" + here], ["runProgram", "true"],
-          ["listenWebSocket", here],
+          ["listenHttp", here],
         ]) {
           try {
-            const options = name === "listenWebSocket" ? { route() {} } : { handler: this.ctx.self, ...tls };
+            const options = name === "listenHttp" ? { route() {} } : { handler: this.ctx.self, ...tls };
             await io[name](this.ctx, to, options);
           } catch (error) {
             console.log(error.message);

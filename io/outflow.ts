@@ -28,7 +28,7 @@ interface Entry {
 }
 
 /** What an entry costs besides its bytes, so that empty writes are bounded too. */
-const ENTRY_BYTES = 128;
+export const ENTRY_BYTES = 128;
 /** Writes that finish at once would never let the event loop turn. */
 const WRITES_PER_SLICE = 256;
 

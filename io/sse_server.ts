@@ -1,5 +1,5 @@
 import { checkCount, checkKeys, type Context } from "../actor/mod.ts";
-import { Bridge, checkBridge, closed } from "./bridge.ts";
+import { Bridge, checkBridge, closed, HOPELESS } from "./bridge.ts";
 import { bytesOf } from "./bytes.ts";
 import { checkPeriod, forLog } from "./check.ts";
 import {
@@ -9,7 +9,7 @@ import {
   neverOpened,
   OPEN_TIMEOUT_MS,
 } from "./gate.ts";
-import { PIECE_BYTES } from "./http_body.ts";
+import { giveUp, PIECE_BYTES } from "./http_body.ts";
 import { formatEvent, idFromHeader, type SseEvent } from "./sse_format.ts";
 import type { ConnectionOptions } from "./types.ts";
 
@@ -31,7 +31,7 @@ const KEYS = ["handler", "data", "maxQueueBytes", "pingMs", "retryMs"];
 const PING = Symbol("ping");
 
 /**
- * Answers a request of `Deno.serve` or Hono with a stream of server-sent
+ * Answers a request of `listenHttp`, `Deno.serve` or Hono with server-sent
  * events. Return the result, which is a refusal if the request is not allowed.
  */
 export function acceptSse<Data = undefined>(
@@ -55,6 +55,7 @@ export function acceptSse<Data = undefined>(
   const greeted = body.write(
     bytesOf(retryMs === undefined ? ":\n\n" : `retry: ${retryMs}\n\n`),
   ).then(() => true, () => false);
+  let polite = false;
 
   new Bridge(
     owner,
@@ -78,7 +79,15 @@ export function acceptSse<Data = undefined>(
         await bridge.emit("opened", bridge.ref, peer);
         await body.ended.promise;
       },
-      abort: () => body.close(),
+      close: ({ reason }) => polite = !HOPELESS.includes(reason),
+      abort() {
+        if (body.close()) return;
+        // The server is still writing, perhaps for ever.
+        const { promise: released, resolve } = body.released;
+        owner.open++;
+        released.then(() => owner.open--);
+        if (!polite) giveUp(request, resolve);
+      },
       last: closed,
     },
     handler,
@@ -113,15 +122,28 @@ function corsHeaders(
 class Body {
   readonly stream: ReadableStream<Uint8Array>;
   readonly ended = Promise.withResolvers<void>();
+  /** Resolves when the server, after the end, asks for more or gives up. */
+  readonly released = Promise.withResolvers<void>();
   #controller!: ReadableStreamDefaultController<Uint8Array>;
   #wanted = Promise.withResolvers<void>();
+  /** Whether the server has a piece, and has not asked for the next. */
+  #busy = false;
   #open = true;
 
   constructor() {
     this.stream = new ReadableStream({
       start: (controller) => void (this.#controller = controller),
-      pull: () => this.#wanted.resolve(),
-      cancel: () => this.#end(),
+      pull: (controller) => {
+        this.#busy = false;
+        if (this.#open) return this.#wanted.resolve();
+        controller.close();
+        this.released.resolve();
+      },
+      cancel: () => {
+        this.#busy = false;
+        this.#end();
+        this.released.resolve();
+      },
     }, { highWaterMark: 0 });
   }
 
@@ -131,13 +153,16 @@ class Body {
       await this.#wanted.promise;
       if (!this.#open) throw new Error("the client has gone");
       this.#wanted = Promise.withResolvers();
+      this.#busy = true;
       this.#controller.enqueue(bytes.slice(at, at + PIECE_BYTES));
     }
   }
 
-  close(): void {
-    if (this.#open) this.#controller.close();
+  /** False if the server is busy. The stream then stays open until it is `released`. */
+  close(): boolean {
+    if (this.#open && !this.#busy) this.#controller.close();
     this.#end();
+    return !this.#busy;
   }
 
   #end(): void {

@@ -39,7 +39,7 @@ export interface ConnectTcpOptions<T = Uint8Array, Data = undefined>
 
 const KEYS = [...CONNECTION_KEYS, "framing", "tls"];
 /** How long the far end has to close too, once this one has. */
-const LINGER_MS = 1_000;
+export const LINGER_MS = 1_000;
 const tcp = tcpTransport({});
 
 /**
@@ -67,13 +67,13 @@ export async function listenTcp<T = Uint8Array, Data = undefined>(
   });
 }
 
-/** A listener that is a child of `owner`. `onEnd` is called when it has stopped. */
+/** A listener that is a child of `owner`. `also` ends what it has accepted, if that is to end with it. */
 export async function openListener(
   owner: Owner,
   address: string,
   tls: TcpTlsOptions | undefined,
   accept: (socket: Socket) => void,
-  onEnd?: () => void,
+  also?: { close(): Promise<unknown>; abort(): void },
 ): Promise<Bound> {
   const handlers: ListenerHandlers = {
     connection: (socket) => owner.life.ended ? socket.close() : accept(socket),
@@ -88,10 +88,10 @@ export async function openListener(
     label: `the listener on ${listener.address}`,
     messages: {},
     read: () => stopped.promise,
-    close: () => listener.close(),
+    close: () => Promise.all([listener.close(), also?.close()]),
     abort() {
       stopped.resolve(listener.close());
-      onEnd?.();
+      also?.abort();
     },
   });
   return Object.assign(ref.with({}), { address: listener.address });

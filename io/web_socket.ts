@@ -11,6 +11,7 @@ import {
 } from "./check.ts";
 import { ACCEPT_KEYS, type AcceptOptions, admit, unavailable } from "./gate.ts";
 import { candidatesOf } from "./handlers.ts";
+import { offers } from "./offers.ts";
 import { Owner } from "./owner.ts";
 import { dial } from "./tcp.ts";
 import { checkTls, type TcpTlsOptions } from "./tls.ts";
@@ -23,7 +24,6 @@ import {
   refusalOf,
   requestUpgrade,
 } from "./web_socket_handshake.ts";
-import { offers } from "./web_socket_listener.ts";
 import { PING_MS } from "./web_socket_wire.ts";
 
 /**
@@ -42,7 +42,10 @@ export interface WebSocketOptions<Data = undefined>
 
 /** Options for {@linkcode acceptWebSocket}. */
 export interface AcceptWebSocketOptions<Data = undefined>
-  extends WebSocketOptions<Data>, AcceptOptions {}
+  extends WebSocketOptions<Data>, AcceptOptions {
+  /** Allows it under `Deno.serve`, where any client can fill the memory. False by default. */
+  trustClients?: boolean;
+}
 
 /** Options for {@linkcode connectWebSocket}. */
 export interface ConnectWebSocketOptions<Data = undefined>
@@ -58,9 +61,9 @@ export interface ConnectWebSocketOptions<Data = undefined>
 const KEYS = [...CONNECTION_KEYS, "protocols", "maxBytes", "pingMs"];
 
 /**
- * Upgrades a request of `listenWebSocket` or `Deno.serve` to a WebSocket. Return
+ * Upgrades a request of `listenHttp` to a WebSocket. Return
  * the result, which is a refusal if the request is no upgrade or is not allowed.
- * Under `Deno.serve`, a message is held whole before `maxBytes` can be checked.
+ * Under `Deno.serve`, which cannot bound a client, it needs `trustClients`.
  */
 export function acceptWebSocket<Data = undefined>(
   ctx: Context,
@@ -68,8 +71,14 @@ export function acceptWebSocket<Data = undefined>(
   options: AcceptWebSocketOptions<Data>,
 ): Response {
   const action = "accept a WebSocket";
-  checkOptions(action, options, ACCEPT_KEYS);
+  checkOptions(action, options, [...ACCEPT_KEYS, "trustClients"]);
   const owner = admit(action, ctx, request, options);
+  const offer = offers.get(request);
+  if (offer === undefined && options.trustClients !== true) {
+    throw new Error(
+      `Cannot ${action}: this request is not from listenHttp, and under Deno.serve a client can fill the memory. Serve with listenHttp and pass its request, not a copy, or pass "trustClients: true" if you trust every client`,
+    );
+  }
   if (owner instanceof Response) return owner;
   const { url, headers } = request;
   const refusal = refusalOf(headers);
@@ -79,14 +88,13 @@ export function acceptWebSocket<Data = undefined>(
   const protocol = protocols?.find((name) => offered.includes(name));
   const settings = { ...options, url, protocol };
 
-  const offer = offers.get(request);
   if (offer !== undefined) {
-    offer.take = (upgraded) => {
+    offer.take = (upgrade) => {
       // The route may have waited since, while others came in.
       const limit = maxConnectionsOf(action, options);
       if (owner.life.ended || !owner.hasRoom(limit)) return unavailable();
       const handlers = candidatesOf(handler);
-      const wire = new FramedWire(owner, upgraded, settings);
+      const wire = new FramedWire(owner, upgrade(), settings);
       new Bridge(owner, wire, handlers, options);
     };
     return acceptanceOf(headers, protocol);

@@ -4,16 +4,18 @@
 
 import { Buffer } from "node:buffer";
 import type { Cancel, Exit } from "../actor/mod.ts";
-import type { Bridge } from "./bridge.ts";
+import { type Bridge, MAX_QUEUE_BYTES } from "./bridge.ts";
 import { bytesOf, TooLarge } from "./bytes.ts";
 import { neverOpened, OPEN_TIMEOUT_MS } from "./gate.ts";
-import type { Messages } from "./outflow.ts";
+import { ENTRY_BYTES, type Messages } from "./outflow.ts";
 import { type Owner, pause } from "./owner.ts";
 import type { Goodbye } from "./web_socket_frames.ts";
 import { goodbyeFor, type Settings, WebSocketWire } from "./web_socket_wire.ts";
 
 /** A write has left once Deno holds no more than this. */
 const BUFFERED_BYTES = 64 * 1024;
+/** Deno's cost of a write is not in that figure, so one in this many waits until it holds nothing. */
+const WRITES_PER_DRAIN = 256;
 /** No event says that `bufferedAmount` has fallen. It is read ever less often, down to this. */
 const MAX_POLL_MS = 100;
 
@@ -28,6 +30,9 @@ export class DenoWire extends WebSocketWire {
   readonly #socket: WebSocket;
   readonly #opened = Promise.withResolvers<void>();
   #parting = false;
+  #writes = 0;
+  /** Empty messages in a row. Only a later message, by leaving, shows that they have left. */
+  #empties = 0;
   /** Stops counting a socket that has outlived its bridge. */
   #uncount: Cancel | undefined;
 
@@ -131,8 +136,23 @@ export class DenoWire extends WebSocketWire {
     };
     await this.#opened.promise;
     checkOpen();
+    const { maxQueueBytes = MAX_QUEUE_BYTES } = this.settings;
+    const empty = message.length === 0;
+    if (empty && this.#empties++ * ENTRY_BYTES >= maxQueueBytes) {
+      const error = new Error(
+        `Deno.serve cannot tell whether ${
+          this.#empties - 1
+        } empty messages in a row have left. Write some data, or use listenHttp`,
+      );
+      this.#cutOff({ reason: "slow-reader", error });
+      throw error;
+    }
     socket.send(message as string | Uint8Array<ArrayBuffer>);
-    for (let ms = 1; socket.bufferedAmount > BUFFERED_BYTES; ms *= 2) {
+    if (empty) return;
+    const drains = this.#empties > 0 || ++this.#writes % WRITES_PER_DRAIN === 0;
+    const allowed = drains ? 0 : BUFFERED_BYTES;
+    this.#empties = 0;
+    for (let ms = 1; socket.bufferedAmount > allowed; ms *= 2) {
       const { signal } = this.gone;
       await pause(this.owner.system, Math.min(ms, MAX_POLL_MS), signal);
       checkOpen();

@@ -3,7 +3,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import {
   acceptWebSocket,
   connectWebSocket,
-  listenWebSocket,
+  listenHttp,
 } from "@troupe/actors/io";
 import { drain, record, rig, until, untilStuck, utf8 } from "./fixtures/rig.ts";
 import {
@@ -20,7 +20,7 @@ import {
 /** Each gives the raw socket at the far end of a bridge. */
 const SIDES = {
   async listener(r, options) {
-    const { address } = await listenWebSocket(r.ctx, "127.0.0.1:0", {
+    const { address } = await listenHttp(r.ctx, "127.0.0.1:0", {
       route: (request) =>
         acceptWebSocket(r.ctx, request, { handler: r.owner.ref, ...options }),
     });
@@ -162,7 +162,7 @@ Deno.test("pings from a peer that does not read are owed one pong, the last", as
 
 Deno.test("a flood of frames that reach no handler lets the node's timers run", async () => {
   await using r = await rig();
-  const { address } = await listenWebSocket(r.ctx, "127.0.0.1:0", {
+  const { address } = await listenHttp(r.ctx, "127.0.0.1:0", {
     route: (request) =>
       acceptWebSocket(r.ctx, request, { handler: r.owner.ref }),
   });

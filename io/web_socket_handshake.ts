@@ -8,15 +8,15 @@ import { Explained } from "../node/mod.ts";
 import type { Connection as Socket } from "../transport/mod.ts";
 import { plain } from "./gate.ts";
 
-const MAX_HEAD_BYTES = 64 * 1024;
+export const MAX_HEAD_BYTES = 64 * 1024;
 /** `Headers` takes time by the square of their number. */
-const MAX_FIELDS = 128;
+export const MAX_FIELDS = 128;
 const END = "\r\n\r\n";
 const UPGRADE = { upgrade: "websocket", connection: "Upgrade" };
 const VERSION = { "sec-websocket-version": "13" };
 
-export interface Head {
-  /** The request line, or the status line. */
+interface Head {
+  /** The status line. */
   readonly line: string;
   readonly headers: Headers;
   /** What was read past it. */
@@ -24,7 +24,7 @@ export interface Head {
 }
 
 /** Undefined if the far end leaves first. One that is long or malformed throws `Explained`. */
-export async function readHead(socket: Socket): Promise<Head | undefined> {
+async function readHead(socket: Socket): Promise<Head | undefined> {
   let text = "";
   for (let bytes; (bytes = await socket.read()) !== null;) {
     const searched = Math.max(0, text.length - END.length);
@@ -36,25 +36,29 @@ export async function readHead(socket: Socket): Promise<Head | undefined> {
     if (end < 0) continue;
     const [line, ...fields] = text.slice(0, end).split("\r\n");
     const rest = Buffer.from(text.slice(end + END.length), "latin1");
-    return { line, headers: headersOf(fields), rest };
+    return { line, headers: parseFields(fields), rest };
   }
 }
 
-function headersOf(fields: string[]): Headers {
+function parseFields(fields: string[]): Headers {
   if (fields.length > MAX_FIELDS) {
     throw new Explained(`it has over ${MAX_FIELDS} headers`);
   }
   try {
-    const headers = new Headers();
-    for (const [name, value] of fields.map(pairOf)) {
-      // An empty repeat would end the joined value with a space, to be trimmed in each copy.
-      if (value || !headers.has(name)) headers.append(name, value);
-    }
-    return headers;
+    return headersOf(fields.map(pairOf));
   } catch {
     // The cause could show a cookie.
     throw new Explained("its headers are malformed");
   }
+}
+
+export function headersOf(pairs: string[][]): Headers {
+  const headers = new Headers();
+  for (const [name, value] of pairs) {
+    // An empty repeat would end the joined value with a space, to be trimmed in each copy.
+    if (value || !headers.has(name)) headers.append(name, value);
+  }
+  return headers;
 }
 
 /** It trims the value, for which `Headers` can take time by the square of its length. */

@@ -9,7 +9,11 @@ const echo = { received: (connection, data) => connection.tell.write(data) };
 
 function serve(r, options) {
   return r.serve((request) =>
-    acceptWebSocket(r.ctx, request, { handler: r.owner.ref, ...options })
+    acceptWebSocket(r.ctx, request, {
+      handler: r.owner.ref,
+      trustClients: true,
+      ...options,
+    })
   );
 }
 
@@ -50,6 +54,7 @@ Deno.test("text and bytes go both ways through Hono, to a handler on another nod
         handler: a.node.remote("b").lookup(room.ref.path),
         data: [c.req.param("user"), c.req.header("x-token")],
         protocols: ["v2", "v1"],
+        trustClients: true,
       }),
   );
   const address = a.serve(app.fetch);
@@ -202,7 +207,10 @@ Deno.test("a client writes keep-alives, and leaves a server that is silent", asy
 Deno.test("a connection that is killed before its upgrade is done still closes", async () => {
   await using r = await rig();
   const address = r.serve((request) => {
-    const response = acceptWebSocket(r.ctx, request, { handler: r.owner.ref });
+    const response = acceptWebSocket(r.ctx, request, {
+      handler: r.owner.ref,
+      trustClients: true,
+    });
     r.owner.ref.kill();
     return response;
   });
@@ -214,7 +222,10 @@ Deno.test("a connection that is killed before its upgrade is done still closes",
 Deno.test("a connect that is refused or unanswered rejects, and says why", async () => {
   await using r = await rig();
   const connect = (url, options) =>
-    connectWebSocket(r.ctx, url, { handler: r.owner.ref, ...options });
+    connectWebSocket(r.ctx, url, {
+      handler: r.owner.ref,
+      ...options,
+    });
   const headers = { origin: "https://elsewhere.test" };
   await assert.rejects(
     connect(`ws://${serve(r)}`, { headers }),
@@ -241,6 +252,7 @@ Deno.test("a handler that cannot be chosen fails its own request, and the server
     "/:room",
     (c) =>
       acceptWebSocket(r.ctx, c.req.raw, {
+        trustClients: true,
         handler() {
           if (c.req.param("room") === "known") return r.owner.ref;
           throw new Error("No such room");
@@ -255,4 +267,31 @@ Deno.test("a handler that cannot be chosen fails its own request, and the server
   );
   await connectWebSocket(r.ctx, `${url}/known`, { handler });
   await r.owner.next("opened");
+});
+
+Deno.test("under Deno.serve, it throws before upgrading unless clients are trusted, and the server goes on", async () => {
+  await using r = await rig();
+  const app = new Hono().onError((error, c) => c.text(error.message, 500)).get(
+    "/",
+    (c) => acceptWebSocket(r.ctx, c.req.raw, { handler: r.owner.ref }),
+  );
+  const address = r.serve(app.fetch);
+  using socket = await mute(address);
+  assert.match(socket.head, /^HTTP\/1.1 500/);
+  assert.match(
+    await (await fetch(`http://${address}`)).text(),
+    /fill the memory.*listenHttp.*"trustClients: true"/,
+  );
+  assert.deepEqual(r.owner.log, []);
+});
+
+Deno.test("under Deno.serve, empty messages meet the limit unless data between them has left", async () => {
+  await using r = await rig();
+  using _socket = await mute(serve(r, { maxQueueBytes: 10 * 128 }));
+  const [connection] = await r.owner.next("opened");
+  for (const data of [..."abc"].flatMap((x) => [x, ...Array(10).fill("")])) {
+    await connection.ask.write(data);
+  }
+  await assert.rejects(connection.ask.write(""), /10 empty messages in a row/);
+  assert.equal((await r.owner.next("closed"))[1].reason, "slow-reader");
 });

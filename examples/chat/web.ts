@@ -1,6 +1,6 @@
 import { Hono } from "hono";
 import { Actor } from "@troupe/actors";
-import { acceptWebSocket, listenWebSocket } from "@troupe/actors/io";
+import { acceptWebSocket, listenHttp } from "@troupe/actors/io";
 import css from "./page/page.css" with { type: "text" };
 import html from "./page/page.html" with { type: "text" };
 import script from "./page/page.js" with { type: "text" };
@@ -47,7 +47,7 @@ export class Web extends Actor {
         });
       });
     // Unlike `Deno.serve`, it refuses a message over `maxBytes` before holding it.
-    const { address } = await listenWebSocket(ctx, `127.0.0.1:${this.#port}`, {
+    const { address } = await listenHttp(ctx, `127.0.0.1:${this.#port}`, {
       route: app.fetch,
     });
     this.#port = Number(address.split(":")[1]);

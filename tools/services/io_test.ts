@@ -11,7 +11,7 @@ import {
   httpHandler,
   lines,
   listenTcp,
-  listenWebSocket,
+  listenHttp,
   runProgram,
 } from "@troupe/actors/io";
 import { selfSigned } from "@troupe/actors/links";
@@ -279,7 +279,7 @@ Deno.test("Chromium uses a WebSocket and resumes events on its own origin, and i
     `--user-data-dir=${scratch.path}`,
   ];
   const origin = `http://${r.serve(app.fetch)}`;
-  const listener = await listenWebSocket(r.ctx, ANY, {
+  const listener = await listenHttp(r.ctx, ANY, {
     route: (request) =>
       acceptWebSocket(r.ctx, request, {
         handler: sockets.ref,

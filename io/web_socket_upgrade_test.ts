@@ -4,7 +4,7 @@ import { Hono } from "hono";
 import {
   acceptWebSocket,
   connectWebSocket,
-  listenWebSocket,
+  listenHttp,
 } from "@troupe/actors/io";
 import { selfSigned } from "@troupe/actors/links";
 import { dial, drain, readUntil, record, rig, utf8 } from "./fixtures/rig.ts";
@@ -15,7 +15,7 @@ const ANY = "127.0.0.1:0";
 function listen(r, route, options) {
   route ??= (request) =>
     acceptWebSocket(r.ctx, request, { handler: r.owner.ref });
-  return listenWebSocket(r.ctx, ANY, { route, ...options });
+  return listenHttp(r.ctx, ANY, { route, ...options });
 }
 
 async function statusOf(address, request) {
@@ -77,11 +77,12 @@ Deno.test("a listener turns away what is no request for a WebSocket, or is from 
     [400, "Host: x", "Host: x/admin?"],
     [400, "Host: x", "Host: x\r\nHost: y"],
     [400, "Host: x", "Host x"],
-    [400, "Host: x", `Host: x\r\nX: ${"x".repeat(65_536)}`],
-    [400, "Host: x", `Host: x${"\r\nX: 1".repeat(124)}`],
+    [431, "Host: x", `Host: x\r\nX: ${"x".repeat(65_536)}`],
+    [431, "Host: x", `Host: x${"\r\nX: 1".repeat(124)}`],
     [400, "Host: x", "Host: x\n"],
     [400, /Key: .*/, "Key: c2hvcnQ="],
     [400, "GET /", "GET http://x/"],
+    [400, "Host: x", "Host: x\r\nContent-Length: 1"],
     [403, "Host: x", "Host: x\r\nOrigin: http://y"],
     [405, "GET", "POST"],
     [426, "Upgrade: websocket", "X: 1"],
@@ -93,27 +94,6 @@ Deno.test("a listener turns away what is no request for a WebSocket, or is from 
   assert.deepEqual(r.owner.log, []);
   const refused = await fetch(`http://${address}`);
   assert.equal(await refused.text(), "Connect with a WebSocket\n");
-  await assert.rejects(listenWebSocket(r.ctx, ANY, {}), /"route"/);
-});
-
-Deno.test("a listener serves pages too, and one that is cut short is seen to fail", async () => {
-  await using r = await rig();
-  const page = "é".repeat(500_000);
-  function* parts(fail) {
-    yield* ["a", "", "b"].map(utf8);
-    if (fail) throw new Error("Lost the rest");
-  }
-  const app = new Hono()
-    .get("/", (c) => c.html(page))
-    .get("/empty", (c) => c.body(null, 204))
-    .get("/parts", (c) => c.body(ReadableStream.from(parts(c.req.query("x")))));
-  const { address } = await listen(r, app.fetch);
-  const get = async (path) => (await fetch(`http://${address}${path}`)).text();
-  assert.ok(await get("/") === page);
-  assert.equal(await get("/empty"), "");
-  assert.equal(await get("/parts"), "ab");
-  assert.equal(await get("/other"), "404 Not Found");
-  await assert.rejects(get("/parts?x=1"));
 });
 
 Deno.test("a header full of spaces is trimmed, and does not hold up the node", async () => {
@@ -146,7 +126,7 @@ Deno.test("requests that wait in their route together cannot pass maxConnections
   assert.deepEqual(statuses.sort(), [101, 503]);
 });
 
-Deno.test("a message that comes with the request is read, and a stop drops only unfinished handshakes", async () => {
+Deno.test("a message that comes with the request is read, and a stop leaves WebSockets open", async () => {
   await using r = await rig();
   const listener = await listen(r);
   using silent = await dial(listener.address);

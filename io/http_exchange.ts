@@ -1,0 +1,184 @@
+// One request to `listenHttp`, from its route to the last byte of its answer.
+
+import type { IncomingMessage, ServerResponse } from "node:http";
+import { describe } from "../actor/mod.ts";
+import { parseAddress } from "../transport/mod.ts";
+import { plain } from "./gate.ts";
+import { checkPiece, PIECE_BYTES } from "./http_body.ts";
+import type { HttpConnection } from "./http_connection.ts";
+import { requestOf } from "./http_request.ts";
+import { type Offer, offers } from "./offers.ts";
+import { encodeHead } from "./web_socket_handshake.ts";
+
+export class Exchange {
+  readonly #connection: HttpConnection;
+  readonly #message: IncomingMessage;
+  readonly #answer: ServerResponse;
+  /** What followed the request, if it asks for a WebSocket. */
+  readonly #head: Uint8Array | undefined;
+  readonly #left = new AbortController();
+  /** Takes the place of whatever the route makes of a body that it could not read. */
+  #refusal: Response | undefined;
+  #over = false;
+
+  constructor(
+    connection: HttpConnection,
+    message: IncomingMessage,
+    answer: ServerResponse,
+    head?: Uint8Array,
+  ) {
+    this.#connection = connection;
+    this.#message = message;
+    this.#answer = answer;
+    this.#head = head;
+  }
+
+  /** It never rejects. */
+  async run(): Promise<void> {
+    const connection = this.#connection;
+    const leave = () => this.#over || this.#left.abort();
+    connection.on("close", leave);
+    try {
+      const response = await this.#route().catch((error) => {
+        if (this.#refusal || connection.destroyed) return this.#refusal;
+        this.#warn(`Answered ${this.#message.method} with 500`, error);
+        return plain(500, "The request failed");
+      });
+      if (response) await this.#send(response);
+    } catch (error) {
+      if (!connection.destroyed) this.#warn("Cut a response short", error);
+      connection.hangUp();
+    }
+    this.#over = true;
+    connection.off("close", leave);
+  }
+
+  /** Gives nothing if the socket has been taken over. */
+  async #route(): Promise<Response | void> {
+    const connection = this.#connection;
+    const { route, scheme, maxBytes } = connection.site;
+    const message = this.#message;
+    const { signal } = this.#left;
+    const request = requestOf(message, scheme, signal, () => this.#body());
+    if (request instanceof Response) return request;
+    if (Number(message.headers["content-length"]) > maxBytes) {
+      return this.#tooLarge();
+    }
+    const offer: Offer = { drop: () => this.#over || connection.hangUp() };
+    offers.set(request, offer);
+    const { host: hostname, port } = parseAddress(connection.remoteAddress);
+    const response = await route(request, {
+      remoteAddr: { transport: "tcp", hostname, port },
+    });
+    if (!(response instanceof Response) || response.type === "error") {
+      throw new TypeError('"route" gave no Response. Return one');
+    }
+    if (response.bodyUsed || response.body?.locked) {
+      throw new TypeError("its Response has been read. Make one each time");
+    }
+    if (response.status === 101) return this.#upgrade(offer, response);
+    if (this.#refusal) response.body?.cancel().catch(() => {});
+    return this.#refusal ?? response;
+  }
+
+  #upgrade({ take }: Offer, { headers }: Response): Response | void {
+    const head = this.#head;
+    if (take === undefined) {
+      throw new TypeError("only acceptWebSocket can upgrade a request. Use it");
+    }
+    if (head === undefined) return plain(400, "Send no body with an upgrade");
+    if (this.#connection.destroyed) return;
+    const answer = encodeHead("HTTP/1.1 101 Switching Protocols", headers);
+    return take(() => {
+      // Its client has not left, though this stream ends.
+      this.#over = true;
+      return { ...this.#connection.takeBack(head), answer };
+    });
+  }
+
+  #body(): ReadableStream<Uint8Array> {
+    const connection = this.#connection;
+    const message = this.#message;
+    const pieces = message.iterator({ destroyOnReturn: false });
+    let asked = false;
+    let total = 0;
+    const cutShort = () =>
+      new Error(
+        `Cannot read the request's body: ${
+          this.#over ? "it has been answered. Read it first" : "the client left"
+        }`,
+      );
+    const pull = async (out: ReadableStreamDefaultController<Uint8Array>) => {
+      if (this.#over) throw cutShort();
+      const waits = /100-continue/i.test(message.headers.expect ?? "");
+      if (waits && !asked && !this.#answer.headersSent) {
+        this.#answer.writeContinue();
+      }
+      asked = true;
+      const next = await connection
+        .awaitClient("sent none of its body", pieces.next()).catch(() => {});
+      if (!next) throw cutShort();
+      if (next.done) return out.close();
+      if ((total += next.value.length) > connection.site.maxBytes) {
+        this.#refusal = this.#tooLarge();
+        throw new RangeError("Cannot read the request's body: it is too large");
+      }
+      // A copy, since a Buffer can be part of a pool.
+      out.enqueue(new Uint8Array(next.value));
+    };
+    return new ReadableStream({ pull }, { highWaterMark: 0 });
+  }
+
+  #tooLarge(): Response {
+    const { owner, maxBytes } = this.#connection.site;
+    owner.warn(
+      "large body",
+      `Answered with 413: a body is over ${maxBytes} bytes. Raise the listener's "maxBytes"`,
+    );
+    return plain(413, `The body is over ${maxBytes} bytes`);
+  }
+
+  async #send({ status, statusText, headers, body }: Response): Promise<void> {
+    const [connection, answer] = [this.#connection, this.#answer];
+    const source = body?.getReader();
+    const cancel = () => void source?.cancel().catch(() => {});
+    this.#left.signal.addEventListener("abort", cancel);
+    const write = (start: (done: () => void) => void) =>
+      connection.awaitClient(
+        "took none of its answer",
+        new Promise<void>((resolve) => start(() => resolve())),
+      );
+    try {
+      if (connection.destroyed) return;
+      const fields = new Headers(headers);
+      fields.delete("transfer-encoding");
+      // The rest of a body could be long in coming, and no request can follow before it.
+      if (!this.#message.complete || connection.retiring) {
+        fields.set("connection", "close");
+      }
+      // A wrong length would have the client take the rest for its next answer.
+      answer.strictContentLength = true;
+      answer.writeHead(status, statusText || undefined, [...fields].flat());
+      if (source && this.#message.method !== "HEAD") {
+        answer.flushHeaders();
+        for (let next; !(next = await source.read()).done;) {
+          const bytes = checkPiece(next.value);
+          let at = 0;
+          do {
+            const piece = bytes.subarray(at, at += PIECE_BYTES);
+            await write((done) => answer.write(piece, done));
+            await connection.breathe();
+          } while (at < bytes.length && !connection.destroyed);
+        }
+      }
+      if (!connection.destroyed) await write((done) => answer.end(done));
+    } finally {
+      cancel();
+    }
+  }
+
+  #warn(what: string, error: unknown): void {
+    const { owner } = this.#connection.site;
+    owner.warn("http", `${what}: ${describe(error)}`, error);
+  }
+}

@@ -1,0 +1,366 @@
+import assert from "node:assert/strict";
+import { Hono } from "hono";
+import {
+  acceptSse,
+  acceptWebSocket,
+  connectSse,
+  connectWebSocket,
+  httpHandler,
+  listenHttp,
+} from "@troupe/actors/io";
+import {
+  dial,
+  drain,
+  readUntil,
+  record,
+  rig,
+  text,
+  until,
+  untilStuck,
+  utf8,
+} from "./fixtures/rig.ts";
+import { CHUNK, mute, untilReset, writeAll } from "./fixtures/web_socket.ts";
+
+const get = (path = "/") => `GET ${path} HTTP/1.1\r\nHost: x\r\n\r\n`;
+const post = (header) => `POST / HTTP/1.1\r\nHost: x\r\n${header}\r\n\r\n`;
+const CHUNKED = post("Transfer-Encoding: chunked");
+const path = ({ url }) => new Response(`<${new URL(url).pathname}>`);
+const length = async (request) =>
+  new Response(`<${(await request.bytes()).length}>`);
+
+function listen(r, route, options) {
+  return listenHttp(r.ctx, "127.0.0.1:0", { route, ...options });
+}
+
+async function send(address, request) {
+  const socket = await dial(address);
+  await writeAll(socket, utf8(request));
+  return socket;
+}
+
+Deno.test("one port serves an actor's methods, events and WebSockets", async () => {
+  await using r = await rig();
+  const { ctx, ref: handler } = r.owner;
+  const { ref: server } = await record(r.node, {
+    PUT: ({ body }) => ({
+      status: 201,
+      headers: [["set-cookie", "a=1"], ["set-cookie", "b=2"]],
+      body,
+    }),
+    opened: (connection, { data }) => connection.tell.write(data),
+  });
+  const handle = httpHandler(ctx, { handler: server });
+  const app = new Hono()
+    .put("/", (c) => handle(c.req.raw))
+    .get("/me", (c) => c.text(c.env.remoteAddr.hostname))
+    .get(
+      "/events",
+      (c) => acceptSse(ctx, c.req.raw, { handler: server, data: "a" }),
+    )
+    .get(
+      "/socket",
+      (c) => acceptWebSocket(ctx, c.req.raw, { handler: server, data: "b" }),
+    );
+  const { address } = await listen(r, app.fetch);
+  const url = `http://${address}`;
+  const made = await fetch(url, { method: "PUT", body: "é" });
+  assert.deepEqual([
+    made.status,
+    made.headers.getSetCookie(),
+    await made.text(),
+  ], [201, ["a=1", "b=2"], "é"]);
+  assert.equal(await (await fetch(`${url}/me`)).text(), "127.0.0.1");
+  await connectSse(ctx, `${url}/events`, { handler });
+  assert.equal((await r.owner.next("received"))[1].data, "a");
+  await connectWebSocket(ctx, `ws://${address}/socket`, { handler });
+  assert.equal((await r.owner.next("received", 1))[1], "b");
+});
+
+Deno.test("a listener serves pages too, and one that is cut short is seen to fail", async () => {
+  await using r = await rig();
+  const page = "é".repeat(500_000);
+  function* parts(fail) {
+    yield* ["a", "", "b"].map(utf8);
+    if (fail) throw new Error("Lost the rest");
+  }
+  const app = new Hono()
+    .get("/", (c) => c.html(page))
+    .get("/empty", (c) => c.body(null, 204))
+    .get("/parts", (c) => c.body(ReadableStream.from(parts(c.req.query("x")))));
+  const { address } = await listen(r, app.fetch);
+  const get = async (path) => (await fetch(`http://${address}${path}`)).text();
+  assert.ok(await get("/") === page);
+  assert.equal(await get("/empty"), "");
+  assert.equal(await get("/parts"), "ab");
+  assert.equal(await get("/other"), "404 Not Found");
+  await assert.rejects(get("/parts?x=1"));
+});
+
+Deno.test("a connection is kept, and requests that are sent ahead are answered in order, up to 32", async () => {
+  await using r = await rig();
+  const { address } = await listen(r, path);
+  using socket = await send(address, get("/a"));
+  await readUntil(socket, /<\/a>.*0\r\n\r\n/s);
+  await socket.write(utf8(
+    `${post("Content-Length: 2")}ab${get("/b").replace("GET", "HEAD")}${
+      get("/c")
+    }`,
+  ));
+  const answers = await readUntil(socket, /<\/c>/);
+  assert.deepEqual(answers.match(/200 OK|<.*>/g), [
+    "200 OK",
+    "</>",
+    "200 OK",
+    "200 OK",
+    "</c>",
+  ]);
+  using eager = await send(address, get().repeat(31) + get("/last"));
+  await readUntil(eager, /<\/last>/);
+  using flood = await send(address, get().repeat(33));
+  assert.equal(await drain(flood), 0);
+});
+
+Deno.test("a body is read only as fast as the route reads it, and arrives whole", async () => {
+  await using r = await rig();
+  const gate = Promise.withResolvers();
+  const route = (request) => gate.promise.then(() => length(request));
+  const { address } = await listen(r, route, { maxBytes: Infinity });
+  using socket = await send(address, CHUNKED);
+  const chunk = utf8(`40000\r\n${text(CHUNK)}\r\n`);
+  const { bytes, stuck } = await untilStuck(() =>
+    writeAll(socket, chunk).then(() => CHUNK.length)
+  );
+  gate.resolve();
+  const total = bytes + await stuck;
+  await socket.write(utf8("0\r\n\r\n"));
+  await readUntil(socket, new RegExp(`<${total}>`));
+});
+
+Deno.test("a body over maxBytes gets 413 whatever the route makes of it, and is not asked for", async () => {
+  await using r = await rig();
+  const app = new Hono().onError((_, c) => c.text("", 500)).post(
+    "/",
+    (c) => length(c.req.raw),
+  );
+  const { address } = await listen(r, app.fetch, { maxBytes: 3 });
+  for (
+    const request of [
+      `${CHUNKED}4\r\nabcd\r\n`,
+      post("Content-Length: 4\r\nExpect: 100-continue"),
+    ]
+  ) {
+    using socket = await mute(address, request);
+    assert.match(socket.head, /^HTTP\/1.1 413.*connection: close/s);
+    await drain(socket);
+  }
+  assert.match(r.logs.join(), /the listener's "maxBytes"/);
+  using socket = await mute(
+    address,
+    post("Content-Length: 3\r\nExpect: 100-continue"),
+  );
+  assert.match(socket.head, /^HTTP\/1.1 100/);
+  await socket.write(utf8("abc"));
+  await readUntil(socket, /<3>/);
+});
+
+Deno.test("headers, trailers and other text that never end close the connection", async () => {
+  await using r = await rig();
+  const { address } = await listen(r, length);
+  const table = [
+    ["GET /", "x"],
+    ["GET / HTTP/1.1\r\nX: ", "x"],
+    ["GET / HTTP/1.1\r\nX: ", " "],
+    ["GET / HTTP/1.1\r\n", "X: 1\r\n"],
+    ["", "\r\n"],
+    [`${CHUNKED}1;`, "x"],
+    [`${CHUNKED}0\r\nX: `, "x"],
+    [`${CHUNKED}0\r\n`, "X: 1\r\n"],
+  ];
+  await Promise.all(table.map(async ([start, more]) => {
+    using socket = await send(address, start);
+    await writeAll(socket, utf8(more.repeat(300_000))).catch(() => {});
+    await drain(socket).catch(() => {});
+  }));
+  assert.equal(await (await fetch(`http://${address}`)).text(), "<0>");
+});
+
+Deno.test("what is malformed gets 400, and a route that fails 500", async () => {
+  await using r = await rig();
+  const used = new Response("once");
+  await used.text();
+  const answers = {
+    "/used": used,
+    "/error": Response.error(),
+    "/up": new Response(null, { status: 101 }),
+    "/": new Response(),
+  };
+  const { address } = await listen(
+    r,
+    ({ url }) => answers[new URL(url).pathname],
+  );
+  const table = [
+    [200, "GET / HTTP/1.0\r\n\r\n"],
+    [400, "GET / HTTP/1.1\r\n\r\n"],
+    [400, "Hello\r\n\r\n"],
+    [400, post("Content-Length: 1\r\nTransfer-Encoding: chunked")],
+    [501, get().replace("GET", "TRACE")],
+    ...["/used", "/error", "/up", "/none"].map((path) => [500, get(path)]),
+  ];
+  for (const [status, request] of table) {
+    using socket = await mute(address, request);
+    assert.equal(Number(socket.head.split(" ")[1]), status, request);
+  }
+});
+
+Deno.test("an answer whose length is wrong is cut short", async () => {
+  await using r = await rig();
+  const { address } = await listen(
+    r,
+    ({ url }) =>
+      new Response("abc", { headers: { "content-length": url.at(-1) } }),
+  );
+  const read = async (n) => (await fetch(`http://${address}/${n}`)).text();
+  assert.equal(await read(3), "abc");
+  await assert.rejects(read(2));
+  await assert.rejects(read(4));
+  assert.match(r.logs.join(), /Cut a response short/);
+});
+
+Deno.test("a client that leaves aborts its request and cancels its answer, and one that stays does not", async () => {
+  await using r = await rig();
+  const signals = [];
+  let cancelled = 0;
+  const { address } = await listen(r, async ({ url, signal }) => {
+    signals.push(signal);
+    if (url.endsWith("/done")) return new Response();
+    if (url.endsWith("/wait")) await until(() => signal.aborted);
+    return new Response(new ReadableStream({ cancel: () => cancelled++ }));
+  });
+  for (const path of ["/done", "/stream"]) {
+    (await mute(address, get(path))).close();
+  }
+  {
+    using _socket = await send(address, get("/wait"));
+    await until(() => signals[2]);
+  }
+  await until(() => cancelled === 2);
+  assert.deepEqual(signals.map(({ aborted }) => aborted), [false, true, true]);
+});
+
+Deno.test("a client that is silent, stalls or does not read is dropped, and a quiet answer keeps its own", async () => {
+  await using r = await rig();
+  const { readable, writable } = new TransformStream();
+  const app = new Hono().onError((_, c) => c.text("", 500))
+    .post("/", (c) => length(c.req.raw))
+    .get("/quiet", (c) => c.body(readable))
+    .get(
+      "/endless",
+      (c) => c.body(new ReadableStream({ pull: (out) => out.enqueue(CHUNK) })),
+    );
+  const { address } = await listen(r, app.fetch, { idleTimeoutMs: 500 });
+  using quiet = await mute(address, get("/quiet"));
+  await Promise.all(
+    ["", "GET / HT", get(), `${post("Content-Length: 2")}a`].map(
+      async (request) => {
+        using socket = await send(address, request);
+        await drain(socket);
+      },
+    ),
+  );
+  using stuck = await mute(address, get("/endless"));
+  await until(() => /took none of its answer/.test(r.logs.join()));
+  await untilReset(stuck);
+  writable.getWriter().write(utf8("still here"));
+  await readUntil(quiet, /still here/);
+});
+
+Deno.test("at maxConnections the longest idle client makes room, and a route counts until it returns", async () => {
+  await using r = await rig();
+  const gate = Promise.withResolvers();
+  const signals = [];
+  const { address } = await listen(r, (request) => {
+    signals.push(request.signal);
+    return gate.promise.then(() => path(request));
+  }, { maxConnections: 2 });
+  using idle = await dial(address);
+  using first = await send(address, get());
+  using second = await send(address, get());
+  assert.equal(await drain(idle), 0);
+  await until(() => signals[1]);
+  second.close();
+  await until(() => signals.some(({ aborted }) => aborted));
+  using refused = await dial(address);
+  assert.equal(await drain(refused), 0);
+  assert.match(r.logs.join(), /Raise its "maxConnections"/);
+  gate.resolve();
+  await readUntil(first, /<\/>/);
+  assert.equal(await (await fetch(`http://${address}`)).text(), "</>");
+});
+
+Deno.test("a stop lets an answer finish, and the owner's death drops every client", async () => {
+  await using r = await rig();
+  let answer;
+  const route = () => new Promise((resolve) => answer = resolve);
+  const listener = await listen(r, route);
+  using idle = await dial(listener.address);
+  const response = fetch(`http://${listener.address}`);
+  await until(() => answer);
+  const stopped = listener.stop({ timeoutMs: 60_000 });
+  assert.equal(await drain(idle), 0);
+  answer(new Response("late"));
+  assert.equal(await (await response).text(), "late");
+  await stopped;
+  await assert.rejects(dial(listener.address));
+
+  answer = undefined;
+  using waiting = await send((await listen(r, route)).address, get());
+  await until(() => answer);
+  r.owner.ref.kill();
+  assert.equal(await drain(waiting), 0);
+});
+
+Deno.test("an owner that stops ends its events cleanly, and answers its asks with 503", async () => {
+  await using r = await rig();
+  const server = await record(r.node, {
+    GET() {
+      const { turnSignal } = this.ctx;
+      return new Promise((resolve) => turnSignal.onabort = resolve);
+    },
+  });
+  const options = { handler: server.ref };
+  const handle = httpHandler(r.ctx, options);
+  const { address } = await listen(
+    r,
+    (request) =>
+      request.url.endsWith("/events")
+        ? acceptSse(r.ctx, request, options)
+        : handle(request),
+  );
+  const events = await fetch(`http://${address}/events`);
+  await server.next("opened");
+  const asked = fetch(`http://${address}`);
+  await server.next("GET");
+  await r.owner.ref.stop();
+  assert.equal(await events.text(), ":\n\n");
+  await (await asked).text();
+  assert.equal((await asked).status, 503);
+  assert.deepEqual(r.logs, []);
+});
+
+Deno.test("bad options are named", async () => {
+  await using r = await rig();
+  for (
+    const name of [
+      "route",
+      "maxConnections",
+      "maxBytes",
+      "idleTimeoutMs",
+      "port",
+    ]
+  ) {
+    await assert.rejects(
+      listen(r, path, { [name]: 0 }),
+      new RegExp(`"${name}"`),
+    );
+  }
+});

@@ -1,0 +1,11 @@
+import type { Upgraded } from "./web_socket_framed.ts";
+
+/** What `listenHttp` can do for a request, and `Deno.serve` cannot. */
+export interface Offer {
+  /** Closes the client's socket, unless its answer is over. */
+  drop(): void;
+  /** Set by `acceptWebSocket`. It takes the socket over, or else gives a refusal. */
+  take?: (upgrade: () => Upgraded) => Response | void;
+}
+
+export const offers = new WeakMap<Request, Offer>();
