@@ -2,7 +2,12 @@
 
 import { Hono } from "hono";
 import { Actor, type ExitNotice, type Ref, startNode } from "@troupe/actors";
-import { acceptWebSocket, type Connection, type Peer } from "@troupe/actors/io";
+import {
+  acceptWebSocket,
+  type Connection,
+  listenHttp,
+  type Peer,
+} from "@troupe/actors/io";
 
 type Socket = Ref<Connection<string>>;
 
@@ -30,7 +35,7 @@ class Room extends Actor {
 }
 
 class Web extends Actor {
-  serve(room: Ref<Room>): number {
+  async serve(room: Ref<Room>): Promise<string> {
     const app = new Hono().get(
       "/chat/:name",
       (c) =>
@@ -39,11 +44,8 @@ class Web extends Actor {
           data: c.req.param("name"),
         }),
     );
-    const { signal } = this.ctx;
-    return Deno.serve(
-      { hostname: "127.0.0.1", port: 0, signal, onListen() {} },
-      app.fetch,
-    ).addr.port;
+    const options = { route: app.fetch };
+    return (await listenHttp(this.ctx, "127.0.0.1:0", options)).address;
   }
 }
 
@@ -51,9 +53,11 @@ const options = { listen: "127.0.0.1:0", secret: crypto.randomUUID() };
 await using a = await startNode({ ...options, name: "a" });
 await using b = await startNode({ ...options, name: "b", seeds: [a.address] });
 a.spawn(Room, { name: "room" });
-const port = await b.spawn(Web).ask.serve(b.remote("a").lookup("/user/room"));
+const address = await b.spawn(Web).ask.serve(
+  b.remote("a").lookup("/user/room"),
+);
 
-const browser = new WebSocket(`ws://127.0.0.1:${port}/chat/Ada`);
+const browser = new WebSocket(`ws://${address}/chat/Ada`);
 browser.onopen = () => browser.send("Hello");
 browser.onmessage = ({ data }) => {
   console.log(data);

@@ -65,14 +65,14 @@ for (
     });
   }
 
-  async function cutShort(r, server) {
+  const cutShort = async (r, server) => {
     const { ref: handler } = await record(r.node, script);
     const options = { handler, maxRequests: 1, idleTimeoutMs: 200 };
     const address = await SERVERS[server](r, httpHandler(r.ctx, options));
     const socket = await slowClient(address);
     await until(() => /Cut a response short/.test(r.logs.join()));
     return Object.assign(socket, { address });
-  }
+  };
 
   Deno.test(`under listenHttp, a client that stops reading a ${kind} is dropped, and loses its place`, async () => {
     await using r = await rig();

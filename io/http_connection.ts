@@ -26,7 +26,7 @@ const MAX_UNANSWERED = 32;
 export class HttpConnection extends HttpSocket {
   /** Resolves once its socket is gone and its route has returned, so that leaving makes no room for more work. */
   readonly ended: Promise<void>;
-  /** Whether the listener is stopping. */
+  /** Whether the listener is stopping, which the event "retire" also tells. */
   retiring = false;
   #unanswered = 0;
   #answered: Promise<void> = Promise.resolve();
@@ -72,6 +72,7 @@ export class HttpConnection extends HttpSocket {
   /** Closes it once it has nothing left to answer. */
   retire(): Promise<void> {
     this.retiring = true;
+    this.emit("retire");
     if (this.#unanswered === 0) this.hangUp();
     return this.ended;
   }

@@ -20,6 +20,9 @@ export class Exchange {
   /** Takes the place of whatever the route makes of a body that it could not read. */
   #refusal: Response | undefined;
   #over = false;
+  readonly #offer: Offer = {
+    drop: () => this.#over || this.#connection.hangUp(),
+  };
 
   constructor(
     connection: HttpConnection,
@@ -37,20 +40,22 @@ export class Exchange {
   async run(): Promise<void> {
     const connection = this.#connection;
     const leave = () => this.#over || this.#left.abort();
-    connection.on("close", leave);
+    const retire = () => this.#offer.end?.();
+    connection.on("close", leave).on("retire", retire);
     try {
       const response = await this.#route().catch((error) => {
         if (this.#refusal || connection.destroyed) return this.#refusal;
         this.#warn(`Answered ${this.#message.method} with 500`, error);
         return plain(500, "The request failed");
       });
+      if (connection.retiring) retire();
       if (response) await this.#send(response);
     } catch (error) {
       if (!connection.destroyed) this.#warn("Cut a response short", error);
       connection.hangUp();
     }
     this.#over = true;
-    connection.off("close", leave);
+    connection.off("close", leave).off("retire", retire);
   }
 
   /** Gives nothing if the socket has been taken over. */
@@ -64,7 +69,7 @@ export class Exchange {
     if (Number(message.headers["content-length"]) > maxBytes) {
       return this.#tooLarge();
     }
-    const offer: Offer = { drop: () => this.#over || connection.hangUp() };
+    const offer = this.#offer;
     offers.set(request, offer);
     const { host: hostname, port } = parseAddress(connection.remoteAddress);
     const response = await route(request, {
@@ -138,7 +143,8 @@ export class Exchange {
     return plain(413, `The body is over ${maxBytes} bytes`);
   }
 
-  async #send({ status, statusText, headers, body }: Response): Promise<void> {
+  async #send(response: Response): Promise<void> {
+    const { status, statusText, body } = response;
     const [connection, answer] = [this.#connection, this.#answer];
     const source = body?.getReader();
     const cancel = () => void source?.cancel().catch(() => {});
@@ -150,8 +156,7 @@ export class Exchange {
       );
     try {
       if (connection.destroyed) return;
-      const fields = new Headers(headers);
-      fields.delete("transfer-encoding");
+      const fields = fieldsOf(response);
       // The rest of a body could be long in coming, and no request can follow before it.
       if (!this.#message.complete || connection.retiring) {
         fields.set("connection", "close");
@@ -160,7 +165,8 @@ export class Exchange {
       answer.strictContentLength = true;
       answer.writeHead(status, statusText || undefined, [...fields].flat());
       if (source && this.#message.method !== "HEAD") {
-        answer.flushHeaders();
+        // The head goes ahead of a slow body. `flushHeaders` would encode it as UTF-8.
+        answer.write(new Uint8Array());
         for (let next; !(next = await source.read()).done;) {
           const bytes = checkPiece(next.value);
           let at = 0;
@@ -181,4 +187,17 @@ export class Exchange {
     const { owner } = this.#connection.site;
     owner.warn("http", `${what}: ${describe(error)}`, error);
   }
+}
+
+/** Its headers, less those that describe another connection, if it came from `fetch`. */
+function fieldsOf({ headers, url }: Response): Headers {
+  const fields = new Headers(headers);
+  fields.delete("transfer-encoding");
+  if (fields.get("connection") !== "close") fields.delete("connection");
+  // `fetch` decodes these, and leaves the headers as they were.
+  if (url && ["gzip", "br"].includes(fields.get("content-encoding")!)) {
+    fields.delete("content-encoding");
+    fields.delete("content-length");
+  }
+  return fields;
 }

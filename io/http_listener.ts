@@ -36,8 +36,8 @@ const KEYS = ["route", "tls", "maxConnections", "maxBytes", "idleTimeoutMs"];
 
 /**
  * Serves HTTP/1.1, server-sent events and WebSockets on `host:port`, and bounds
- * what each client can make it hold. Stopping the result ends the listening,
- * gives answers that are under way 3 s, and leaves WebSockets open.
+ * what each client can make it hold. Stopping the result ends the listening
+ * and event streams, gives other answers 3 s, and leaves WebSockets open.
  */
 export async function listenHttp(
   ctx: Context,

@@ -76,26 +76,6 @@ Deno.test("one port serves an actor's methods, events and WebSockets", async () 
   assert.equal((await r.owner.next("received", 1))[1], "b");
 });
 
-Deno.test("a listener serves pages too, and one that is cut short is seen to fail", async () => {
-  await using r = await rig();
-  const page = "é".repeat(500_000);
-  function* parts(fail) {
-    yield* ["a", "", "b"].map(utf8);
-    if (fail) throw new Error("Lost the rest");
-  }
-  const app = new Hono()
-    .get("/", (c) => c.html(page))
-    .get("/empty", (c) => c.body(null, 204))
-    .get("/parts", (c) => c.body(ReadableStream.from(parts(c.req.query("x")))));
-  const { address } = await listen(r, app.fetch);
-  const get = async (path) => (await fetch(`http://${address}${path}`)).text();
-  assert.ok(await get("/") === page);
-  assert.equal(await get("/empty"), "");
-  assert.equal(await get("/parts"), "ab");
-  assert.equal(await get("/other"), "404 Not Found");
-  await assert.rejects(get("/parts?x=1"));
-});
-
 Deno.test("a connection is kept, and requests that are sent ahead are answered in order, up to 32", async () => {
   await using r = await rig();
   const { address } = await listen(r, path);
@@ -212,20 +192,6 @@ Deno.test("what is malformed gets 400, and a route that fails 500", async () => 
   }
 });
 
-Deno.test("an answer whose length is wrong is cut short", async () => {
-  await using r = await rig();
-  const { address } = await listen(
-    r,
-    ({ url }) =>
-      new Response("abc", { headers: { "content-length": url.at(-1) } }),
-  );
-  const read = async (n) => (await fetch(`http://${address}/${n}`)).text();
-  assert.equal(await read(3), "abc");
-  await assert.rejects(read(2));
-  await assert.rejects(read(4));
-  assert.match(r.logs.join(), /Cut a response short/);
-});
-
 Deno.test("a client that leaves aborts its request and cancels its answer, and one that stays does not", async () => {
   await using r = await rig();
   const signals = [];
@@ -295,56 +261,6 @@ Deno.test("at maxConnections the longest idle client makes room, and a route cou
   gate.resolve();
   await readUntil(first, /<\/>/);
   assert.equal(await (await fetch(`http://${address}`)).text(), "</>");
-});
-
-Deno.test("a stop lets an answer finish, and the owner's death drops every client", async () => {
-  await using r = await rig();
-  let answer;
-  const route = () => new Promise((resolve) => answer = resolve);
-  const listener = await listen(r, route);
-  using idle = await dial(listener.address);
-  const response = fetch(`http://${listener.address}`);
-  await until(() => answer);
-  const stopped = listener.stop({ timeoutMs: 60_000 });
-  assert.equal(await drain(idle), 0);
-  answer(new Response("late"));
-  assert.equal(await (await response).text(), "late");
-  await stopped;
-  await assert.rejects(dial(listener.address));
-
-  answer = undefined;
-  using waiting = await send((await listen(r, route)).address, get());
-  await until(() => answer);
-  r.owner.ref.kill();
-  assert.equal(await drain(waiting), 0);
-});
-
-Deno.test("an owner that stops ends its events cleanly, and answers its asks with 503", async () => {
-  await using r = await rig();
-  const server = await record(r.node, {
-    GET() {
-      const { turnSignal } = this.ctx;
-      return new Promise((resolve) => turnSignal.onabort = resolve);
-    },
-  });
-  const options = { handler: server.ref };
-  const handle = httpHandler(r.ctx, options);
-  const { address } = await listen(
-    r,
-    (request) =>
-      request.url.endsWith("/events")
-        ? acceptSse(r.ctx, request, options)
-        : handle(request),
-  );
-  const events = await fetch(`http://${address}/events`);
-  await server.next("opened");
-  const asked = fetch(`http://${address}`);
-  await server.next("GET");
-  await r.owner.ref.stop();
-  assert.equal(await events.text(), ":\n\n");
-  await (await asked).text();
-  assert.equal((await asked).status, 503);
-  assert.deepEqual(r.logs, []);
 });
 
 Deno.test("bad options are named", async () => {

@@ -83,7 +83,9 @@ export async function readTopic<T>(
   if (typeof owner?.spawn !== "function") {
     invalid(action, "owner", "an actor's this.ctx, or a node", owner);
   }
-  if (topic?.kind !== "topic") invalid(action, "topic", "a Topic", topic);
+  if (topic?.kind !== "topic") {
+    invalid(action, "topic", "a Topic, as node.topic(name) gives", topic);
+  }
   checkKeys(action, options, ["capacity"]);
   const capacity = limitOf(action, options, "capacity", 10_000);
   const tray: Tray<T> = { events: new Inflow(capacity), capacity };

@@ -72,3 +72,14 @@ bothWays("a topic that fails, or is not open, is an error", async (places) => {
     message: /ctx.openTopic/,
   });
 });
+
+bothWays(
+  "a publisher in place of its topic is an error that names the way out",
+  async ({ here }) => {
+    const { ctx } = await record(here);
+    await assert.rejects(
+      readTopic(ctx, ctx.openTopic("news")),
+      /node\.topic\(name\)/,
+    );
+  },
+);

@@ -10,6 +10,7 @@ import {
   OPEN_TIMEOUT_MS,
 } from "./gate.ts";
 import { giveUp, PIECE_BYTES } from "./http_body.ts";
+import { offers } from "./offers.ts";
 import { formatEvent, idFromHeader, type SseEvent } from "./sse_format.ts";
 import type { ConnectionOptions } from "./types.ts";
 
@@ -57,7 +58,7 @@ export function acceptSse<Data = undefined>(
   ).then(() => true, () => false);
   let polite = false;
 
-  new Bridge(
+  const bridge = new Bridge(
     owner,
     {
       kind: "sse",
@@ -93,6 +94,8 @@ export function acceptSse<Data = undefined>(
     handler,
     { maxQueueBytes, keepAlive: { everyMs: pingMs, data: PING } },
   );
+  const offer = offers.get(request);
+  if (offer) offer.end = () => bridge.end({ reason: "shutdown" });
   return new Response(body.stream, {
     headers: {
       "content-type": "text/event-stream",

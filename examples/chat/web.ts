@@ -46,7 +46,6 @@ export class Web extends Actor {
           maxBytes: 8 * 1024,
         });
       });
-    // Unlike `Deno.serve`, it refuses a message over `maxBytes` before holding it.
     const { address } = await listenHttp(ctx, `127.0.0.1:${this.#port}`, {
       route: app.fetch,
     });

@@ -10,8 +10,8 @@ import {
   connectTcp,
   httpHandler,
   lines,
-  listenTcp,
   listenHttp,
+  listenTcp,
   runProgram,
 } from "@troupe/actors/io";
 import { selfSigned } from "@troupe/actors/links";
@@ -35,6 +35,10 @@ async function run(command, args, input = "") {
 const curl = (args, input) =>
   run("curl", ["-q", "-sS", "--noproxy", "*", "-m", "60", ...args], input);
 
+async function listen(r, route, options) {
+  return (await listenHttp(r.ctx, ANY, { route, ...options })).address;
+}
+
 class Notes extends Actor {
   GET() {
     return { status: 200, body: "notes" };
@@ -52,85 +56,124 @@ class Notes extends Actor {
   }
 }
 
-Deno.test("curl gets each status of an HTTP handler, over HTTP/1.1 and 2", async () => {
-  await using r = await rig();
-  const handler = r.node.pool(Notes, { size: 2 });
-  const url = r.serve(
-    httpHandler(r.ctx, { handler, maxBytes: 100, timeoutMs: 60_000 }),
-  );
-  const hasty = r.serve(httpHandler(r.ctx, { handler, timeoutMs: 50 }));
-  for (const version of ["--http1.1", "--http2-prior-knowledge"]) {
-    const get = async (...args) =>
-      (await curl([version, "-w", " %{http_code}", ...args, url])).out;
-    assert.equal(await get(), "notes 200");
-    assert.equal(await get("-d", "é"), "é 201");
-    const head = await get("-I");
-    assert.match(head, /text\/plain.* 200$/s);
-    assert.doesNotMatch(head, /content-length: 0/);
-    assert.match(await get("-X", "DELETE"), / 501$/);
-    assert.match(await get("-d", "x".repeat(101)), / 413$/);
-    assert.match(
-      (await curl([version, "-i", "-X", "PUT", hasty])).out,
-      /^HTTP\S+ 504/,
+/** With `--http2`, curl asks for an upgrade, which is passed over. */
+const SERVERS = [
+  ["Deno.serve", (r, route) => r.serve(route), "--http2-prior-knowledge"],
+  ["listenHttp", listen, "--http2"],
+];
+
+for (const [server, serve, http2] of SERVERS) {
+  Deno.test(`under ${server}, curl gets each status of an HTTP handler`, async () => {
+    await using r = await rig();
+    const handler = r.node.pool(Notes, { size: 2 });
+    const url = await serve(
+      r,
+      httpHandler(r.ctx, { handler, maxBytes: 100, timeoutMs: 60_000 }),
     );
-  }
-  const chunked = ["-H", "Transfer-Encoding: chunked", "-d", "x".repeat(101)];
-  assert.match((await curl([...chunked, url])).out, /over 100 bytes/);
-});
-
-Deno.test("curl gets all of a large answer, which then no longer counts", async () => {
-  await using r = await rig();
-  const body = "é".repeat(500_000);
-  const { ref: handler } = await record(r.node, {
-    GET: () => ({ status: 200, body }),
+    const hasty = await serve(
+      r,
+      httpHandler(r.ctx, { handler, timeoutMs: 50 }),
+    );
+    for (const version of ["--http1.1", http2]) {
+      const get = async (...args) =>
+        (await curl([version, "-w", " %{http_code}", ...args, url])).out;
+      assert.equal(await get(), "notes 200");
+      assert.equal(await get("-d", "é"), "é 201");
+      const head = await get("-I");
+      assert.match(head, /text\/plain.* 200$/s);
+      assert.doesNotMatch(head, /content-length: 0/);
+      assert.match(await get("-X", "DELETE"), / 501$/);
+      assert.match(await get("-d", "x".repeat(101)), / 413$/);
+      assert.match(
+        (await curl([version, "-i", "-X", "PUT", hasty])).out,
+        /^HTTP\S+ 504/,
+      );
+    }
+    const chunked = ["-H", "Transfer-Encoding: chunked", "-d", "x".repeat(101)];
+    assert.match((await curl([...chunked, url])).out, /over 100 bytes/);
   });
-  const url = r.serve(httpHandler(r.ctx, { handler, maxRequests: 1 }));
-  for (const flag of ["--http1.1", "--http2-prior-knowledge", "--compressed"]) {
-    await until(async () => {
-      const { code, out } = await curl([flag, url]);
-      assert.equal(code, 0);
-      return out === body;
+
+  Deno.test(`under ${server}, curl gets all of a large answer, which then no longer counts`, async () => {
+    await using r = await rig();
+    const body = "é".repeat(500_000);
+    const { ref: handler } = await record(r.node, {
+      GET: () => ({ status: 200, body }),
     });
-  }
-});
-
-Deno.test("a curl that is interrupted aborts its ask, and one too many gets 503", async () => {
-  await using r = await rig();
-  const url = r.serve(
-    httpHandler(r.ctx, {
-      handler: r.node.spawn(Notes),
-      maxRequests: 1,
-      timeoutMs: Infinity,
-    }),
-  );
-  const args = ["-q", "--noproxy", "*", "-X", "PUT", url];
-  const first = runProgram(r.ctx, "curl", { handler: r.owner.ref, args });
-  await until(() => r.node.store.get("started"));
-  assert.match(
-    (await curl(["-i", url])).out,
-    /^HTTP\/1.1 503.*retry-after: 1/s,
-  );
-  await first.stop();
-  await until(() => r.node.store.get("aborted"));
-});
-
-Deno.test("curl follows events from a Last-Event-ID", async () => {
-  await using r = await rig();
-  const { ref: handler } = await record(r.node, {
-    opened(connection, { lastEventId }) {
-      connection.tell.write({ id: `${Number(lastEventId) + 1}`, data: "a\nb" });
-      connection.stop();
-    },
+    const url = await serve(r, httpHandler(r.ctx, { handler, maxRequests: 1 }));
+    for (const flag of ["--http1.1", http2, "--compressed"]) {
+      await until(async () => {
+        const { code, out } = await curl([flag, url]);
+        assert.equal(code, 0);
+        return out === body;
+      });
+    }
   });
-  const url = r.serve((request) => acceptSse(r.ctx, request, { handler }));
-  assert.deepEqual(
-    await curl(["-N", "--compressed", "-H", "Last-Event-ID: 41", url]),
-    {
-      code: 0,
-      out: ":\n\nid: 42\ndata: a\ndata: b\n\n",
-      err: "",
-    },
-  );
+
+  Deno.test(`under ${server}, a curl that is interrupted aborts its ask, and one too many gets 503`, async () => {
+    await using r = await rig();
+    const url = await serve(
+      r,
+      httpHandler(r.ctx, {
+        handler: r.node.spawn(Notes),
+        maxRequests: 1,
+        timeoutMs: Infinity,
+      }),
+    );
+    const args = ["-q", "--noproxy", "*", "-X", "PUT", url];
+    const first = runProgram(r.ctx, "curl", { handler: r.owner.ref, args });
+    await until(() => r.node.store.get("started"));
+    assert.match(
+      (await curl(["-i", url])).out,
+      /^HTTP\/1.1 503.*retry-after: 1/s,
+    );
+    await first.stop();
+    await until(() => r.node.store.get("aborted"));
+  });
+
+  Deno.test(`under ${server}, curl follows events from a Last-Event-ID`, async () => {
+    await using r = await rig();
+    const { ref: handler } = await record(r.node, {
+      opened(connection, { lastEventId }) {
+        connection.tell.write({
+          id: `${Number(lastEventId) + 1}`,
+          data: "a\nb",
+        });
+        connection.stop();
+      },
+    });
+    const url = await serve(
+      r,
+      (request) => acceptSse(r.ctx, request, { handler }),
+    );
+    assert.deepEqual(
+      await curl(["-N", "--compressed", "-H", "Last-Event-ID: 41", url]),
+      {
+        code: 0,
+        out: ":\n\nid: 42\ndata: a\ndata: b\n\n",
+        err: "",
+      },
+    );
+  });
+}
+
+Deno.test("curl uploads over TLS to a route that streams it back, twice on one connection", async () => {
+  await using r = await rig();
+  using scratch = scratchFolder();
+  const { a: { cert, key, ca } } = await selfSigned(["a"]);
+  const body = "é".repeat(1_000_000);
+  Deno.writeTextFileSync(`${scratch.path}/ca.pem`, ca);
+  Deno.writeTextFileSync(`${scratch.path}/body`, body);
+  const route = async (request) =>
+    new Response(
+      request.url.endsWith("/echo") ? request.body : await request.bytes(),
+    );
+  const url = `https://${await listen(r, route, { tls: { cert, key } })}`;
+  const { out, err } = await curl([
+    ...["--cacert", `${scratch.path}/ca.pem`, "-w", " %{num_connects};"],
+    ...["--data-binary", `@${scratch.path}/body`, url, `${url}/echo`],
+  ]);
+  assert.equal(err, "");
+  assert.ok(out === `${body} 1;${body} 0;`);
 });
 
 const shout = {
@@ -238,65 +281,67 @@ const PAGE = `<script type="module">
     seen[name] = [await talk("ws://" + host + "/socket"), await follow("http://" + host + "/events")];
   }
   // Chromium sends a long message in fragments.
-  const listener = "ws://" + new URLSearchParams(location.search).get("listener");
+  const listener = "ws://" + location.host + "/socket";
   const [long, code] = await talk(listener, "é".repeat(500_000));
-  seen.listener = [long === "É".repeat(500_000), code, await talk(listener, "é".repeat(600_000))];
+  seen.long = [long === "É".repeat(500_000), code, await talk(listener, "é".repeat(600_000))];
   await fetch("/seen", { method: "POST", body: JSON.stringify(seen) });
 </script>`;
 
-Deno.test("Chromium uses a WebSocket and resumes events on its own origin, and is refused by another", async () => {
-  using scratch = scratchFolder();
-  await using r = await rig();
-  const sockets = await record(r.node, shout);
-  const events = await record(r.node, {
-    opened(connection, { lastEventId = "" }) {
-      connection.tell.write({
-        event: "note",
-        id: `${lastEventId}x`,
-        data: "a\r\nb",
-      });
-      connection.stop();
-    },
+for (const [server, serve] of SERVERS) {
+  Deno.test(`under ${server}, Chromium uses a WebSocket and resumes events on its own origin, and is refused by another`, async () => {
+    using scratch = scratchFolder();
+    await using r = await rig();
+    const sockets = await record(r.node, shout);
+    const events = await record(r.node, {
+      opened(connection, { lastEventId = "" }) {
+        connection.tell.write({
+          event: "note",
+          id: `${lastEventId}x`,
+          data: "a\r\nb",
+        });
+        connection.stop();
+      },
+    });
+    let seen;
+    const trustClients = server === "Deno.serve";
+    const app = new Hono()
+      .get("/", (c) => c.html(PAGE))
+      .get(
+        "/socket",
+        (c) =>
+          acceptWebSocket(r.ctx, c.req.raw, {
+            handler: sockets.ref,
+            trustClients,
+          }),
+      )
+      .get(
+        "/events",
+        (c) =>
+          acceptSse(r.ctx, c.req.raw, { handler: events.ref, retryMs: 10 }),
+      )
+      .post("/seen", async (c) => c.json(seen = await c.req.json()));
+    const flags = [
+      "--headless",
+      "--no-sandbox",
+      "--no-proxy-server",
+      "--disable-background-networking",
+      "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
+      `--user-data-dir=${scratch.path}`,
+    ];
+    const [same, other] = [
+      await serve(r, app.fetch),
+      await serve(r, app.fetch),
+    ];
+    const page = `http://${same}/?other=${other}`;
+    const browser = runProgram(r.ctx, "chromium", {
+      handler: r.owner.ref,
+      args: [...flags, page],
+    });
+    assert.deepEqual(await until(() => seen), {
+      same: [["É", 1000], ["x a\nb", "xx a\nb"]],
+      other: [[1006], "refused"],
+      long: [true, 1000, [1009]],
+    });
+    await browser.stop({ timeoutMs: 30_000 });
   });
-  let seen;
-  const app = new Hono()
-    .get("/", (c) => c.html(PAGE))
-    .get(
-      "/socket",
-      (c) => acceptWebSocket(r.ctx, c.req.raw, { handler: sockets.ref }),
-    )
-    .get(
-      "/events",
-      (c) => acceptSse(r.ctx, c.req.raw, { handler: events.ref, retryMs: 10 }),
-    )
-    .post("/seen", async (c) => c.json(seen = await c.req.json()));
-  const flags = [
-    "--headless",
-    "--no-sandbox",
-    "--no-proxy-server",
-    "--disable-background-networking",
-    "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
-    `--user-data-dir=${scratch.path}`,
-  ];
-  const origin = `http://${r.serve(app.fetch)}`;
-  const listener = await listenHttp(r.ctx, ANY, {
-    route: (request) =>
-      acceptWebSocket(r.ctx, request, {
-        handler: sockets.ref,
-        origins: [origin],
-      }),
-  });
-  const page = `${origin}/?other=${
-    r.serve(app.fetch)
-  }&listener=${listener.address}`;
-  const browser = runProgram(r.ctx, "chromium", {
-    handler: r.owner.ref,
-    args: [...flags, page],
-  });
-  assert.deepEqual(await until(() => seen), {
-    same: [["É", 1000], ["x a\nb", "xx a\nb"]],
-    other: [[1006], "refused"],
-    listener: [true, 1000, [1009]],
-  });
-  await browser.stop({ timeoutMs: 30_000 });
-});
+}
