@@ -94,6 +94,11 @@ class Message extends IncomingMessage {
     of(this.socket).progressed();
     return super.push(bytes);
   }
+
+  /** Without its error, whose stack would be formatted for each request of a flood. */
+  override destroy(): this {
+    return super.destroy();
+  }
 }
 
 /** It has no port and no timer, and leaves every answer to the connection. */

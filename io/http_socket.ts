@@ -11,7 +11,7 @@ import type { Upgraded } from "./web_socket_framed.ts";
 import { MAX_HEAD_BYTES } from "./web_socket_handshake.ts";
 
 /** The parser makes objects for all that it is given, and nothing else runs meanwhile. */
-const SLICE_BYTES = 16 * 1024;
+const SLICE_BYTES = 4 * 1024;
 
 export class HttpSocket extends Duplex {
   readonly localAddress: string;

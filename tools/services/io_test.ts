@@ -261,10 +261,10 @@ Deno.test("curl fetches a file by TFTP from a UDP socket", async () => {
 
 const PAGE = `<script type="module">
   const seen = {};
-  const talk = (url, first = "é") => new Promise((resolve) => {
+  const talk = (url, first = "é", more = ["quit"]) => new Promise((resolve) => {
     const socket = new WebSocket(url);
     const got = [];
-    socket.onopen = () => [first, "quit"].forEach((text) => socket.send(text));
+    socket.onopen = () => [first, ...more].forEach((text) => socket.send(text));
     socket.onmessage = ({ data }) => got.push(data);
     socket.onclose = ({ code }) => resolve([...got, code]);
   });
@@ -283,7 +283,9 @@ const PAGE = `<script type="module">
   // Chromium sends a long message in fragments.
   const listener = "ws://" + location.host + "/socket";
   const [long, code] = await talk(listener, "é".repeat(500_000));
-  seen.long = [long === "É".repeat(500_000), code, await talk(listener, "é".repeat(600_000))];
+  // Deno.serve can lose the code of a close if the client sends on.
+  const more = location.search.includes("trusted=true") ? [] : ["quit"];
+  seen.long = [long === "É".repeat(500_000), code, await talk(listener, "é".repeat(600_000), more)];
   await fetch("/seen", { method: "POST", body: JSON.stringify(seen) });
 </script>`;
 
@@ -332,7 +334,7 @@ for (const [server, serve] of SERVERS) {
       await serve(r, app.fetch),
       await serve(r, app.fetch),
     ];
-    const page = `http://${same}/?other=${other}`;
+    const page = `http://${same}/?other=${other}&trusted=${trustClients}`;
     const browser = runProgram(r.ctx, "chromium", {
       handler: r.owner.ref,
       args: [...flags, page],
