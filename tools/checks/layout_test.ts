@@ -24,7 +24,7 @@ const ADAPTERS = [
   /^node\/(platform|sockets|socket_\w+|datagram_socket)\.ts$/,
   /^node\/links\/(tls|quic|handshakes|self_signed)\w*\.ts$/,
   /^node\/log\/\w*file\w*\.ts$/,
-  /^io\/(tcp|udp|tls|http_(listener|connection|exchange|request)|web_socket\w*|sse_client|program)\.ts$/,
+  /^io\/(tcp|udp|tls|http_(listener|socket|connection|exchange|request)|web_socket\w*|sse_client|program)\.ts$/,
   /^node\/registrars\/(tls|etcd)\.ts$/,
   /^observer\/serve\.ts$/,
   /^storage\/(sqlite|postgres)_store\.ts$/,
