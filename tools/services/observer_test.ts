@@ -229,6 +229,33 @@ Deno.test("the page follows a live cluster in which a node dies", async (t) => {
     });
   });
 
+  await t.step(
+    "an isolate's actors are in the tree, and take orders",
+    async () => {
+      const cast = import.meta.resolve("../../node/probe/fixtures/cast.ts");
+      const options = { export: "Worker", name: "box", in: "process" };
+      const box = await node.spawnIsolated(cast, options);
+      const inner = await box.ask.hire("inner");
+      await assert.rejects(inner.ask.fail("Dropped inside"));
+      await go("tree?node=own");
+      await page.getByRole("button", { name: "Children of /user/box" }).click();
+      await page.getByRole("link", { name: "inner" }).click();
+      await see(card("Recent crashes"), "Dropped inside");
+      await page.locator(`${card("Busy")} path.line[d*="L"]`).waitFor({
+        state: "attached",
+      });
+      await page.getByLabel("Method").fill("keep");
+      await page.getByLabel("Arguments").fill('"kept inside"');
+      await page.keyboard.press("Enter");
+      await see(card("State"), "kept inside");
+      await go("actors?node=own&q=box");
+      await see("tbody", "/user/box/inner");
+      box.tell.spin();
+      await see(".notice", "No answer from the isolate own/1");
+      box.kill();
+    },
+  );
+
   await t.step("every view fits a narrow screen, in either theme", async () => {
     await page.setViewportSize({ width: 360, height: 700 });
     for (

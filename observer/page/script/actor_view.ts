@@ -46,8 +46,6 @@ const actorView = {
   load: ({ node, path }) => api("actor", { node, path }),
   render(actor, _, cluster) {
     const { node, path, samples, children } = actor;
-    // One inside an isolate has no cell on the node, and so less to show.
-    const whole = samples !== undefined;
     return [
       h(
         "div.title",
@@ -57,12 +55,11 @@ const actorView = {
           "span.dim",
           actor.class,
           " on ",
-          nodeLink(node.split("/")[0]),
+          nodeLink(node),
           actor.isolated && ", isolated",
         ),
       ),
       turnNotice(actor),
-      whole &&
       h(
         "div.grid.three",
         { key: "charts" },
@@ -100,23 +97,16 @@ const actorView = {
             ["Watchers", count(actor.watchers)],
             [
               "Log",
-              whole
-                ? [
-                  levelControl(cluster, { node, path }, actor.logLevel),
-                  " · ",
-                  link({ view: "logs", node, q: path }, "its records"),
-                ]
-                : "–",
+              [
+                levelControl(cluster, { node, path }, actor.logLevel),
+                " · ",
+                link({ view: "logs", node, q: path }, "its records"),
+              ],
             ],
           ]),
         ),
-        whole &&
-          card(
-            "Recent crashes",
-            { wide: true },
-            crashList(actor.crashes, node),
-          ),
-        whole && controlCard(cluster, actor),
+        card("Recent crashes", { wide: true }, crashList(actor.crashes, node)),
+        controlCard(cluster, actor),
       ),
       h(
         "div.grid.four",
@@ -125,12 +115,12 @@ const actorView = {
           "Children",
           children,
           node,
-          children?.length > 0 && !actor.isolated &&
+          children?.length > 0 &&
             link({ view: "actors", node, parent: path }, "rank them"),
         ),
         relatives("Links", actor.links, node),
         relatives("Watches", actor.watches, node),
-        whole && envCard(actor.env),
+        envCard(actor.env),
       ),
     ];
   },

@@ -32,11 +32,24 @@ function actorColumns(heading = (label) => [label]) {
   ];
 }
 
+/** An id is unique only within its isolate. */
+function keyOf({ isolate = "", id }) {
+  return isolate + " " + id;
+}
+
+function isolatesNotice(isolates) {
+  return isolates.length > 0 && notice(
+    "warn",
+    h("strong", "No answer from the isolate ", isolates.join(", "), ". "),
+    "It may be in a method that does not yield. The actors that were spawned in it are missing here.",
+  );
+}
+
 const actorsView = {
   title: "Actors",
   load: ({ node, sort = "backlog", q, status, parent, cursor }) =>
     api("actors", { node, sort, q, status, parent, cursor, limit: PAGE_SIZE }),
-  render({ node, actors, matches, total, next }, place) {
+  render({ node, actors, matches, total, next, silent }, place) {
     const { sort: current = "backlog", cursor, parent } = place;
     const heading = (label, sort) => [
       link(
@@ -81,9 +94,10 @@ const actorsView = {
           plural(total, "actor"),
         ),
       ),
+      isolatesNotice(silent),
       h(
         "section.card.ranking",
-        table(columns, actors, (a) => a.id, "No actor matches."),
+        table(columns, actors, keyOf, "No actor matches."),
       ),
       (cursor || next) &&
       h(
@@ -109,23 +123,24 @@ function openIn({ open = "/user" }) {
   return open.split("\n");
 }
 
-async function branch(node, parent, open, depth) {
-  const { actors, matches } = await api("actors", {
+/** It adds the isolates that did not answer to "quiet". */
+async function branch(node, parent, open, depth, quiet) {
+  const { actors, matches, silent } = await api("actors", {
     node,
     parent,
     limit: PAGE_SIZE,
   });
+  for (const isolate of silent) quiet.add(isolate);
   const rows = [];
   for (const actor of actors) {
     const unfolded = actor.hasChildren && open.includes(actor.path);
     rows.push({ ...actor, depth, unfolded });
     if (!unfolded) continue;
-    rows.push(
-      ...await branch(node, actor.path, open, depth + 1).catch((error) => {
-        if (error.code === "no-actor") return [];
-        throw error;
-      }),
-    );
+    try {
+      rows.push(...await branch(node, actor.path, open, depth + 1, quiet));
+    } catch (error) {
+      if (error.code !== "no-actor") throw error;
+    }
   }
   if (matches > actors.length) {
     rows.push({ id: parent, parent, depth, more: matches - actors.length });
@@ -135,8 +150,12 @@ async function branch(node, parent, open, depth) {
 
 const treeView = {
   title: "Tree",
-  load: (place) => branch(place.node, "/", openIn(place), 0),
-  render(rows, place) {
+  async load(place) {
+    const quiet = new Set();
+    const rows = await branch(place.node, "/", openIn(place), 0, quiet);
+    return { rows, silent: [...quiet] };
+  },
+  render({ rows, silent }, place) {
     const { node } = place;
     const toggle = ({ path, unfolded }) => {
       const others = openIn(currentPlace()).filter((each) => each !== path);
@@ -170,15 +189,18 @@ const treeView = {
     const columns = actorColumns().map((
       [head, cell, kind],
     ) => [head, (row) => !row.more && cell(row), kind]);
-    return h(
-      "section.card.tree",
-      table(
-        [["Supervision tree", name, "grow"], ...columns],
-        rows,
-        (row) => row.id,
-        "No actors.",
+    return [
+      isolatesNotice(silent),
+      h(
+        "section.card.tree",
+        table(
+          [["Supervision tree", name, "grow"], ...columns],
+          rows,
+          keyOf,
+          "No actors.",
+        ),
       ),
-    );
+    ];
   },
 };
 `;
