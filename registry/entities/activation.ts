@@ -62,6 +62,8 @@ export class Activation implements Tenure {
   readonly left: Queue = new Queue();
   /** What has come since it began to end, for the next activation. */
   readonly early: Queue = new Queue();
+  /** Takes or turns back each message that had to wait for its end. */
+  readonly undecided: (() => void)[] = [];
   /** By sending node, the number of the last message taken from it. */
   chain: Map<string, number> | undefined;
   /** How many activations in a row, this one included, have taken no message so far. */

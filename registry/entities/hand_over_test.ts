@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { Actor } from "@troupe/actors";
+import { Actor, DurableActor } from "@troupe/actors";
 import { simulate } from "@troupe/actors/testing";
 
 const test = (name, scenario) => Deno.test(name, () => simulate({}, scenario));
@@ -224,4 +224,43 @@ test("what an entity has stashed follows it to its next owner", async (sim) => {
   await sim.advance(100);
   await b.stop();
   assert.equal(await asked, "done");
+});
+
+test("assured messages that an old owner fails to save are not overtaken by those it turns back", async (sim) => {
+  class Log extends DurableActor {
+    state = { items: [] };
+    async add(item, ms = 0) {
+      await sim.advance(ms);
+      this.state.items.push(item);
+    }
+    items() {
+      return this.state.items;
+    }
+  }
+  const [a, b, c] = await sim.cluster(3, { options: { storage: sim.storage } });
+  const host = (node) => node.entities("t", Log, { stopTimeoutMs: 1_000 });
+  host(a);
+  await sim.advance(1_000);
+  const logs = Array.from(
+    { length: 8 },
+    (_, n) => c.entities("t").get(`k${n}`).with({ delivery: "exactly-once" }),
+  );
+  for (const log of logs) {
+    await log.ask.items();
+    // It outlasts the hand-over, and so is cut short.
+    log.tell.add("first", 2_000);
+  }
+  host(b);
+  await sim.advance(500);
+  for (const log of logs) log.tell.add("second");
+  await sim.advance(100);
+  // The new owner can start before the sender hears what became of the first.
+  sim.partition(["n1"], ["n3"]);
+  await sim.advance(2_000);
+  sim.heal();
+  await sim.advance(10_000);
+  assert.ok(b.entities("t").active > 0);
+  for (const log of logs) {
+    assert.deepEqual(await log.ask.items(), ["first", "second"]);
+  }
 });

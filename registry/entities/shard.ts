@@ -148,20 +148,23 @@ export class Shard {
     via: Target,
     from: string,
     envelope: Envelope,
-    [key, seq, after, kind, once]: Waybill,
+    waybill: Waybill,
   ): void {
+    const [key, seq, after, kind, once] = waybill;
     const known = this.#active.get(key);
     const reply = envelope.reply!;
     if (
       !this.#welcomes(key, known) ||
       (after !== 0 && known?.chain?.get(from) !== after)
     ) {
-      return bounce(
-        via,
-        envelope,
-        MOVED,
-        `${via.system.name} cannot run it at present`,
-      );
+      // Those before it come back too if they are not saved, and must do so first.
+      if (after !== 0 && known?.ending && this.durable) {
+        known.undecided.push(() => this.receive(via, from, envelope, waybill));
+      } else {
+        const why = `${via.system.name} cannot run it at present`;
+        bounce(via, envelope, MOVED, why);
+      }
+      return;
     }
     const assured = once && this.durable;
     envelope.marks = envelope.marks?.impatient ? { impatient: true } : null;
@@ -291,6 +294,7 @@ export class Shard {
       next.inherited = envelopes.length;
       this.#dismiss(next, deadline);
     }
+    for (const decide of activation.undecided) decide();
     if (this.#active.size === 0) this.#onEmpty?.();
   }
 

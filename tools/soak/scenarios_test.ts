@@ -1,7 +1,8 @@
 import { explore, simulate } from "@troupe/actors/testing";
 import { setsAndMapsConverge } from "./convergence.ts";
+import { moneyAddsUp } from "./entities.ts";
 import { watchersHearOnce } from "./messaging.ts";
-import { SCENARIOS } from "./scenarios.ts";
+import { SCENARIOS, unencrypted } from "./scenarios.ts";
 
 for (const [name, scenario] of Object.entries(SCENARIOS)) {
   Deno.test(`under random faults, ${name}`, () =>
@@ -57,3 +58,22 @@ Deno.test("a watch that spans a one-way partition, a crash and a reset gets one 
       { kind: "reset", atMs: 29019, node: "n2" },
     ],
   }, watchersHearOnce));
+
+Deno.test("tells to an account that is fenced as it hands over keep their order", () =>
+  simulate({
+    seed: 2776,
+    faults: [
+      { kind: "partition", atMs: 14429, forMs: 23148, nodes: ["n1", "n2"] },
+      { kind: "reset", atMs: 15345, node: "n3" },
+      { kind: "pause", atMs: 22183, forMs: 18774, node: "n3" },
+      {
+        kind: "network",
+        atMs: 28373,
+        forMs: 19553,
+        latencyMs: [1, 75],
+        loss: 0.11,
+        duplication: 0.15,
+        reordering: 0.18,
+      },
+    ],
+  }, unencrypted(moneyAddsUp)));
