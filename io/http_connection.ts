@@ -29,6 +29,7 @@ export class HttpConnection extends HttpSocket {
   /** Whether the listener is stopping, which the event "retire" also tells. */
   retiring = false;
   #unanswered = 0;
+  #latest: IncomingMessage | undefined;
   #answered: Promise<void> = Promise.resolve();
   #cancelIdle: Cancel | undefined;
 
@@ -44,6 +45,7 @@ export class HttpConnection extends HttpSocket {
   }
 
   serve(message: IncomingMessage, answer: ServerResponse): void {
+    this.#latest = message;
     this.#queue(() => new Exchange(this, message, answer).run());
   }
 
@@ -58,15 +60,21 @@ export class HttpConnection extends HttpSocket {
     });
   }
 
-  /** The parser has met what is not HTTP. */
-  refuse({ code }: Error & { code?: string }): void {
+  /** The parser has met what is not HTTP. The requests before that are still answered. */
+  refuse({ code, message }: Error & { code?: string }): void {
     // That parser may be given to another connection now.
     this.removeAllListeners("data");
-    if (this.#unanswered > 0 || !this.writable) return this.hangUp();
+    if (!this.writable) return this.hangUp();
+    if (this.#latest?.complete === false) {
+      return this.#drop("bad body", `its body is malformed (${message})`);
+    }
     const status = code === "HPE_HEADER_OVERFLOW"
       ? "431 Request Header Fields Too Large"
       : "400 Bad Request";
-    this.end(`HTTP/1.1 ${status}\r\nConnection: close\r\n\r\n`);
+    const fields = "Connection: close\r\nContent-Type: text/plain";
+    this.#queue(() => {
+      this.end(`HTTP/1.1 ${status}\r\n${fields}\r\n\r\n${message}\n`);
+    });
   }
 
   /** Closes it once it has nothing left to answer. */
@@ -88,11 +96,10 @@ export class HttpConnection extends HttpSocket {
     const { promise, resolve, reject } = Promise.withResolvers<T | undefined>();
     const gone = () => resolve(undefined);
     const cancel = owner.system.timers.after(idleTimeoutMs, () => {
-      owner.warn(
+      this.#drop(
         what,
-        `Dropped ${this.remoteAddress}: it ${what} for ${idleTimeoutMs} ms. Raise the listener's "idleTimeoutMs"`,
+        `it ${what} for ${idleTimeoutMs} ms. Raise the listener's "idleTimeoutMs"`,
       );
-      this.hangUp();
     });
     if (this.destroyed) gone();
     this.on("close", gone);
@@ -103,10 +110,19 @@ export class HttpConnection extends HttpSocket {
     });
   }
 
-  #queue(exchange: () => Promise<void>): void {
+  #drop(kind: string, why: string): void {
+    if (this.destroyed) return;
+    this.site.owner.warn(kind, `Dropped ${this.remoteAddress}: ${why}`);
+    this.hangUp();
+  }
+
+  #queue(exchange: () => Promise<void> | void): void {
     this.progressed();
     this.#endIdle();
-    if (++this.#unanswered > MAX_UNANSWERED) return this.hangUp();
+    if (++this.#unanswered > MAX_UNANSWERED) {
+      const why = `it has over ${MAX_UNANSWERED} unanswered requests`;
+      return this.#drop("unanswered", why);
+    }
     this.#answered = this.#answered.then(async () => {
       if (this.writable) await exchange();
       if (--this.#unanswered > 0 || !this.writable) return;

@@ -20,6 +20,9 @@ export class Exchange {
   /** Takes the place of whatever the route makes of a body that it could not read. */
   #refusal: Response | undefined;
   #over = false;
+  /** Whether the client holds its body back until it is asked for it. */
+  #withheld: boolean;
+  #bodyFailed = false;
   readonly #offer: Offer = {
     drop: () => this.#over || this.#connection.hangUp(),
   };
@@ -34,6 +37,7 @@ export class Exchange {
     this.#message = message;
     this.#answer = answer;
     this.#head = head;
+    this.#withheld = /100-continue/i.test(message.headers.expect ?? "");
   }
 
   /** It never rejects. */
@@ -43,12 +47,9 @@ export class Exchange {
     const retire = () => this.#offer.end?.();
     connection.on("close", leave).on("retire", retire);
     try {
-      const response = await this.#route().catch((error) => {
-        if (this.#refusal || connection.destroyed) return this.#refusal;
-        this.#warn(`Answered ${this.#message.method} with 500`, error);
-        return plain(500, "The request failed");
-      });
-      if (connection.retiring) retire();
+      const response = await this.#route().catch((error) =>
+        this.#refusal ?? this.#failed(error)
+      );
       if (response) await this.#send(response);
     } catch (error) {
       if (!connection.destroyed) this.#warn("Cut a response short", error);
@@ -86,6 +87,19 @@ export class Exchange {
     return this.#refusal ?? response;
   }
 
+  #failed(error: unknown): Response | void {
+    const { method } = this.#message;
+    if (!this.#connection.destroyed) {
+      this.#warn(`Answered ${method} with 500`, error);
+      return plain(500, "The request failed");
+    }
+    // What only follows from the client's leaving is no fault of the route.
+    const { aborted, reason } = this.#left.signal;
+    const causes = [error, (error as Error | undefined)?.cause];
+    if (this.#bodyFailed || (aborted && causes.includes(reason))) return;
+    this.#warn(`A ${method} failed after its client had left`, error);
+  }
+
   #upgrade({ take }: Offer, { headers }: Response): Response | void {
     const head = this.#head;
     if (take === undefined) {
@@ -105,7 +119,6 @@ export class Exchange {
     const connection = this.#connection;
     const message = this.#message;
     const pieces = message.iterator({ destroyOnReturn: false });
-    let asked = false;
     let total = 0;
     const cutShort = () =>
       new Error(
@@ -115,13 +128,10 @@ export class Exchange {
       );
     const pull = async (out: ReadableStreamDefaultController<Uint8Array>) => {
       if (this.#over) throw cutShort();
-      const waits = /100-continue/i.test(message.headers.expect ?? "");
-      if (waits && !asked && !this.#answer.headersSent) {
-        this.#answer.writeContinue();
-      }
-      asked = true;
+      this.#askForBody();
       const next = await connection
         .awaitClient("sent none of its body", pieces.next()).catch(() => {});
+      this.#bodyFailed = !next;
       if (!next) throw cutShort();
       if (next.done) return out.close();
       if ((total += next.value.length) > connection.site.maxBytes) {
@@ -132,6 +142,12 @@ export class Exchange {
       out.enqueue(new Uint8Array(next.value));
     };
     return new ReadableStream({ pull }, { highWaterMark: 0 });
+  }
+
+  #askForBody(): void {
+    if (!this.#withheld || this.#answer.headersSent) return;
+    this.#withheld = false;
+    this.#answer.writeContinue();
   }
 
   #tooLarge(): Response {
@@ -156,6 +172,13 @@ export class Exchange {
       );
     try {
       if (connection.destroyed) return;
+      // Such a stream need never end, and its client comes back for the rest.
+      if (this.#message.method === "GET" && isEventStream(response)) {
+        this.#offer.end ??= cancel;
+      }
+      if (connection.retiring) this.#offer.end?.();
+      // Its stream may yet read the request's body, which cannot be asked for after the head.
+      if (source && response.ok) this.#askForBody();
       const fields = fieldsOf(response);
       // The rest of a body could be long in coming, and no request can follow before it.
       if (!this.#message.complete || connection.retiring) {
@@ -189,11 +212,15 @@ export class Exchange {
   }
 }
 
+function isEventStream({ headers }: Response): boolean {
+  return /^text\/event-stream\b/i.test(headers.get("content-type") ?? "");
+}
+
 /** Its headers, less those that describe another connection, if it came from `fetch`. */
 function fieldsOf({ headers, url }: Response): Headers {
   const fields = new Headers(headers);
   fields.delete("transfer-encoding");
-  if (fields.get("connection") !== "close") fields.delete("connection");
+  if (!/^close$/i.test(fields.get("connection")!)) fields.delete("connection");
   // `fetch` decodes these, and leaves the headers as they were.
   if (url && ["gzip", "br"].includes(fields.get("content-encoding")!)) {
     fields.delete("content-encoding");

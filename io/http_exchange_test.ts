@@ -1,6 +1,7 @@
 import assert from "node:assert/strict";
 import { brotliCompressSync, gzipSync } from "node:zlib";
 import { Hono } from "hono";
+import { streamSSE } from "hono/streaming";
 import { acceptSse, httpHandler, listenHttp } from "@troupe/actors/io";
 import { dial, drain, record, rig, until, utf8 } from "./fixtures/rig.ts";
 
@@ -89,6 +90,22 @@ Deno.test("a stop ends events and lets an answer finish, and the owner's death d
   await until(() => answer);
   r.owner.ref.kill();
   assert.equal(await drain(waiting), 0);
+});
+
+Deno.test("a stop ends an event stream that the route made itself", async () => {
+  await using r = await rig();
+  const app = new Hono().get("/", (c) =>
+    streamSSE(c, async (stream) => {
+      const aborted = new Promise((resolve) => stream.onAbort(resolve));
+      await stream.writeSSE({ data: "a" });
+      await aborted;
+    }));
+  const listener = await listen(r, app.fetch);
+  const events = (await fetch(`http://${listener.address}`)).body.getReader();
+  await events.read();
+  await listener.stop({ timeoutMs: 60_000 });
+  assert.equal((await events.read()).done, true);
+  assert.deepEqual(r.logs, []);
 });
 
 Deno.test("an owner that stops ends its events cleanly, and answers its asks with 503", async () => {

@@ -1,4 +1,5 @@
 import assert from "node:assert/strict";
+import { setTimeout as sleep } from "node:timers/promises";
 import { Hono } from "hono";
 import {
   acceptSse,
@@ -36,6 +37,15 @@ async function send(address, request) {
   const socket = await dial(address);
   await writeAll(socket, utf8(request));
   return socket;
+}
+
+async function readAll(socket) {
+  const buffer = new Uint8Array(65_536);
+  let all = "";
+  for (let n; (n = await socket.read(buffer)) !== null;) {
+    all += text(buffer.subarray(0, n));
+  }
+  return all;
 }
 
 Deno.test("one port serves an actor's methods, events and WebSockets", async () => {
@@ -98,6 +108,84 @@ Deno.test("a connection is kept, and requests that are sent ahead are answered i
   await readUntil(eager, /<\/last>/);
   using flood = await send(address, get().repeat(33));
   assert.equal(await drain(flood), 0);
+  assert.match(r.logs.join(), /over 32 unanswered requests/);
+});
+
+Deno.test("a client that shuts its sending side gets the whole of an answer that is ready", async () => {
+  await using r = await rig();
+  const { address } = await listen(
+    r,
+    async (request) => new Response((await request.text()).repeat(100_000)),
+  );
+  using socket = await send(address, `${post("Content-Length: 2")}xy`);
+  await socket.closeWrite();
+  const answer = await readAll(socket);
+  assert.equal(answer.match(/xy/g).length, 100_000);
+  assert.ok(answer.endsWith("\r\n0\r\n\r\n"));
+});
+
+Deno.test("what is malformed is refused with its cause, after the answers before it", async () => {
+  await using r = await rig();
+  const { address } = await listen(r, length);
+  using long = await send(address, `${post("Content-Length: 1")}a{}`);
+  assert.match(await readAll(long), /200 OK.*<1>.*400 Bad.*Invalid method/s);
+  using closing = await send(address, post("Connection: close") + get());
+  assert.match(await readAll(closing), /<0>\r\n0\r\n\r\n$/);
+  using broken = await send(address, `${CHUNKED}z\r\n`);
+  assert.equal(await drain(broken), 0);
+  assert.match(r.logs.join(), /its body is malformed/);
+});
+
+Deno.test("a body that is held back is asked for by an answer that streams it, and not by a refusal", async () => {
+  await using r = await rig();
+  const { address } = await listen(
+    r,
+    ({ body, headers }) =>
+      headers.has("user")
+        ? new Response(body)
+        : new Response("No", { status: 401 }),
+  );
+  const expect = "Content-Length: 3\r\nExpect: 100-continue";
+  using refused = await mute(address, post(expect));
+  assert.match(refused.head, /^HTTP\/1.1 401/);
+  using socket = await mute(address, post(`${expect}\r\nUser: a`));
+  assert.match(socket.head, /^HTTP\/1.1 100/);
+  await socket.write(utf8("xyz"));
+  await readUntil(socket, /200 OK.*xyz/s);
+});
+
+Deno.test("an answer can close its connection", async () => {
+  await using r = await rig();
+  const headers = { connection: "Close" };
+  const { address } = await listen(r, () => new Response("", { headers }));
+  using socket = await mute(address, get());
+  assert.match(socket.head, /connection: close/i);
+  await drain(socket);
+});
+
+Deno.test("a route that fails after its client has left is logged, unless the leaving is the cause", async () => {
+  await using r = await rig();
+  const table = [
+    (request) => request.text(),
+    ({ signal }) => until(() => signal.throwIfAborted()),
+    ({ signal }) => sleep(60_000, undefined, { signal }),
+    async ({ signal }) => {
+      await until(() => signal.aborted);
+      throw new Error("The disk is full");
+    },
+  ];
+  for (const fail of table) {
+    let outcome;
+    const listener = await listen(r, (request) => outcome = fail(request));
+    {
+      using _socket = await send(listener.address, post("Content-Length: 1"));
+      await until(() => outcome !== undefined);
+    }
+    await assert.rejects(outcome);
+    await listener.stop();
+  }
+  assert.equal(r.logs.length, 1);
+  assert.match(r.logs[0], /after its client had left.*The disk is full/);
 });
 
 Deno.test("a body is read only as fast as the route reads it, and arrives whole", async () => {
@@ -224,16 +312,20 @@ Deno.test("a client that is silent, stalls or does not read is dropped, and a qu
       (c) => c.body(new ReadableStream({ pull: (out) => out.enqueue(CHUNK) })),
     );
   const { address } = await listen(r, app.fetch, { idleTimeoutMs: 500 });
-  using quiet = await mute(address, get("/quiet"));
+  // A stall of this process can use the time up before a request is read.
+  const begin = (path) => until(() => mute(address, get(path)).catch(() => {}));
+  using quiet = await begin("/quiet");
   await Promise.all(
     ["", "GET / HT", get(), `${post("Content-Length: 2")}a`].map(
       async (request) => {
         using socket = await send(address, request);
-        await drain(socket);
+        await drain(socket).catch((error) =>
+          assert.equal(error.name, "ConnectionReset")
+        );
       },
     ),
   );
-  using stuck = await mute(address, get("/endless"));
+  using stuck = await begin("/endless");
   await until(() => /took none of its answer/.test(r.logs.join()));
   await untilReset(stuck);
   writable.getWriter().write(utf8("still here"));

@@ -22,6 +22,7 @@ export class HttpSocket extends Duplex {
   #reading: Promise<Uint8Array | null> | undefined;
   #unread: Uint8Array = new Uint8Array();
   #wanted = Promise.withResolvers<void>();
+  #writing: Promise<void> | undefined;
   #cancelLinger: Cancel | undefined;
   /** How much the parser has been given since it last made something of it. */
   #fruitless = 0;
@@ -81,7 +82,8 @@ export class HttpSocket extends Duplex {
   override _writev(writes: { chunk: Uint8Array }[], done: () => void): void {
     const bytes = Buffer.concat(writes.map(({ chunk }) => chunk));
     if (bytes.length === 0) return done();
-    this.#socket!.write(bytes).catch(() => this.destroy()).then(() => done());
+    this.#writing = this.#socket!.write(bytes)
+      .catch(() => this.destroy()).then(() => done());
   }
 
   /** Input that meets a closed socket resets it, and the answer could be lost. So that is discarded for a while. */
@@ -104,7 +106,7 @@ export class HttpSocket extends Duplex {
     while (!this.destroyed) {
       if (this.#unread.length === 0) {
         const bytes = await (this.#reading = socket.read());
-        if (bytes === null) return;
+        if (bytes === null) return await this.#writeWhatIsReady();
         [this.#reading, this.#unread] = [undefined, bytes];
       }
       await this.#wanted.promise;
@@ -119,5 +121,16 @@ export class HttpSocket extends Duplex {
       // The parser's own limit misses blank lines, spaces and the extensions of a chunk.
       if (this.#fruitless > MAX_HEAD_BYTES + SLICE_BYTES) return;
     }
+  }
+
+  /** A client that has shut its sending side looks like one that has left, but may still read. */
+  async #writeWhatIsReady(): Promise<void> {
+    let last;
+    do {
+      await (last = this.#writing);
+      // An answer breathes once between its pieces.
+      await this.breathe();
+      await this.breathe();
+    } while (this.#writing !== last && !this.destroyed);
   }
 }

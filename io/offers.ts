@@ -4,7 +4,7 @@ import type { Upgraded } from "./web_socket_framed.ts";
 export interface Offer {
   /** Closes the client's socket, unless its answer is over. */
   drop(): void;
-  /** Set by `acceptSse`. It ends an endless answer when the listener stops. */
+  /** Ends an event stream when the listener stops. `acceptSse` sets its own. */
   end?: () => void;
   /** Set by `acceptWebSocket`. It takes the socket over, or else gives a refusal. */
   take?: (upgrade: () => Upgraded) => Response | void;
