@@ -8,7 +8,7 @@ import { checkPiece, PIECE_BYTES } from "./http_body.ts";
 import type { HttpConnection } from "./http_connection.ts";
 import { requestOf } from "./http_request.ts";
 import { type Offer, offers } from "./offers.ts";
-import { encodeHead } from "./web_socket_handshake.ts";
+import { encodeHead } from "./http_head.ts";
 
 export class Exchange {
   readonly #connection: HttpConnection;

@@ -13,7 +13,7 @@ import { Owner } from "./owner.ts";
 import { openListener } from "./tcp.ts";
 import { checkTls, type TcpTlsOptions } from "./tls.ts";
 import type { Bound } from "./types.ts";
-import { MAX_FIELDS, MAX_HEAD_BYTES } from "./web_socket_handshake.ts";
+import { MAX_FIELDS, MAX_HEAD_BYTES } from "./http_head.ts";
 
 /** Options for {@linkcode listenHttp}. */
 export interface ListenHttpOptions {

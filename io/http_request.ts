@@ -2,7 +2,7 @@
 
 import type { IncomingMessage } from "node:http";
 import { plain } from "./gate.ts";
-import { headersOf, MAX_FIELDS } from "./web_socket_handshake.ts";
+import { headersOf, MAX_FIELDS } from "./http_head.ts";
 
 /** A `Request` cannot have these. */
 const FORBIDDEN = ["CONNECT", "TRACE"];

@@ -8,7 +8,7 @@ import type { SocketConnection, TlsConnection } from "../node/mod.ts";
 import type { Connection as Socket } from "../transport/mod.ts";
 import { LINGER_MS } from "./tcp.ts";
 import type { Upgraded } from "./web_socket_framed.ts";
-import { MAX_HEAD_BYTES } from "./web_socket_handshake.ts";
+import { MAX_HEAD_BYTES } from "./http_head.ts";
 
 /** The parser makes objects for all that it is given, and nothing else runs meanwhile. */
 const SLICE_BYTES = 4 * 1024;

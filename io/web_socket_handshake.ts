@@ -7,10 +7,13 @@ import type { Random } from "../actor/mod.ts";
 import { Explained } from "../node/mod.ts";
 import type { Connection as Socket } from "../transport/mod.ts";
 import { plain } from "./gate.ts";
+import {
+  encodeHead,
+  headersOf,
+  MAX_FIELDS,
+  MAX_HEAD_BYTES,
+} from "./http_head.ts";
 
-export const MAX_HEAD_BYTES = 64 * 1024;
-/** `Headers` takes time by the square of their number. */
-export const MAX_FIELDS = 128;
 const END = "\r\n\r\n";
 const UPGRADE = { upgrade: "websocket", connection: "Upgrade" };
 const VERSION = { "sec-websocket-version": "13" };
@@ -52,26 +55,11 @@ function parseFields(fields: string[]): Headers {
   }
 }
 
-export function headersOf(pairs: string[][]): Headers {
-  const headers = new Headers();
-  for (const [name, value] of pairs) {
-    // An empty repeat would end the joined value with a space, to be trimmed in each copy.
-    if (value || !headers.has(name)) headers.append(name, value);
-  }
-  return headers;
-}
-
 /** It trims the value, for which `Headers` can take time by the square of its length. */
 function pairOf(field: string): string[] {
   if (/[\r\n]/.test(field)) throw new SyntaxError("A stray line break");
   const [, name, value = ""] = /^([^:]*):[ \t]*(.*[^ \t])?/.exec(field)!;
   return [name, value];
-}
-
-/** `Headers` holds no line break. */
-export function encodeHead(line: string, headers: Headers): Uint8Array {
-  const fields = [...headers].map(([name, value]) => `${name}: ${value}`);
-  return Buffer.from([line, ...fields].join("\r\n") + END, "latin1");
 }
 
 export function listed(headers: Headers, name: string): string[] {
