@@ -39,8 +39,8 @@ export {
   type HttpOptions,
   type HttpRequest,
   type HttpResponse,
-} from "./http.ts";
-export { listenHttp, type ListenHttpOptions } from "./http_listener.ts";
+} from "./http/handler.ts";
+export { listenHttp, type ListenHttpOptions } from "./http/listener.ts";
 export {
   type Program,
   type ProgramEvents,
@@ -49,9 +49,9 @@ export {
   runProgram,
 } from "./program.ts";
 export { readTopic, type ReadTopicOptions } from "./read_topic.ts";
-export { connectSse, type ConnectSseOptions } from "./sse_client.ts";
-export type { SseEvent } from "./sse_format.ts";
-export { acceptSse, type AcceptSseOptions } from "./sse_server.ts";
+export { connectSse, type ConnectSseOptions } from "./sse/client.ts";
+export type { SseEvent } from "./sse/format.ts";
+export { acceptSse, type AcceptSseOptions } from "./sse/server.ts";
 export {
   connectTcp,
   type ConnectTcpOptions,
@@ -71,4 +71,4 @@ export {
   type AcceptWebSocketOptions,
   connectWebSocket,
   type ConnectWebSocketOptions,
-} from "./web_socket.ts";
+} from "./web_socket/web_socket.ts";

@@ -3,7 +3,7 @@ import { brotliCompressSync, gzipSync } from "node:zlib";
 import { Hono } from "hono";
 import { streamSSE } from "hono/streaming";
 import { acceptSse, httpHandler, listenHttp } from "@troupe/actors/io";
-import { dial, drain, record, rig, until, utf8 } from "./fixtures/rig.ts";
+import { dial, drain, record, rig, until, utf8 } from "../fixtures/rig.ts";
 
 const listen = (r, route) => listenHttp(r.ctx, "127.0.0.1:0", { route });
 

@@ -3,8 +3,8 @@ import { Hono } from "hono";
 import { Actor, Refusal } from "@troupe/actors";
 import { httpHandler } from "@troupe/actors/io";
 import { simulate } from "@troupe/actors/testing";
-import { bothWays } from "../tools/both_ways.ts";
-import { deno } from "../tools/checks/project.ts";
+import { bothWays } from "../../tools/both_ways.ts";
+import { deno } from "../../tools/checks/project.ts";
 import {
   dial,
   readUntil,
@@ -14,7 +14,7 @@ import {
   until,
   untilStuck,
   utf8,
-} from "./fixtures/rig.ts";
+} from "../fixtures/rig.ts";
 
 const URL = "http://shop.test/items?q=1";
 

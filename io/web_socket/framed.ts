@@ -1,10 +1,10 @@
 // A WebSocket on a socket of our own, which can be left unread, and dropped.
 
-import type { Cancel, Exit } from "../actor/mod.ts";
-import type { Connection as Socket } from "../transport/mod.ts";
-import { bytesOf, TooLarge } from "./bytes.ts";
-import type { Messages } from "./outflow.ts";
-import type { Owner } from "./owner.ts";
+import type { Cancel, Exit } from "../../actor/mod.ts";
+import type { Connection as Socket } from "../../transport/mod.ts";
+import { bytesOf, TooLarge } from "../bytes.ts";
+import type { Messages } from "../outflow.ts";
+import type { Owner } from "../owner.ts";
 import {
   BINARY,
   CLOSE,
@@ -19,13 +19,8 @@ import {
   PING,
   PONG,
   TEXT,
-} from "./web_socket_frames.ts";
-import {
-  goodbyeFor,
-  PING_MS,
-  type Settings,
-  WebSocketWire,
-} from "./web_socket_wire.ts";
+} from "./frames.ts";
+import { goodbyeFor, PING_MS, type Settings, WebSocketWire } from "./wire.ts";
 
 /** A socket whose handshake has been read. */
 export interface Upgraded {

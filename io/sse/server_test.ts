@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { acceptSse } from "@troupe/actors/io";
-import { bothWays } from "../tools/both_ways.ts";
+import { bothWays } from "../../tools/both_ways.ts";
 import {
   dial,
   drain,
@@ -9,7 +9,7 @@ import {
   rig,
   untilStuck,
   utf8,
-} from "./fixtures/rig.ts";
+} from "../fixtures/rig.ts";
 
 async function open({ here, there, reach }, options, headers) {
   const [{ ctx }, handler] = [await record(here), await record(there)];

@@ -19,8 +19,8 @@ import {
   until,
   untilStuck,
   utf8,
-} from "./fixtures/rig.ts";
-import { CHUNK, mute, untilReset, writeAll } from "./fixtures/web_socket.ts";
+} from "../fixtures/rig.ts";
+import { CHUNK, mute, untilReset, writeAll } from "../fixtures/web_socket.ts";
 
 const get = (path = "/") => `GET ${path} HTTP/1.1\r\nHost: x\r\n\r\n`;
 const post = (header) => `POST / HTTP/1.1\r\nHost: x\r\n${header}\r\n\r\n`;

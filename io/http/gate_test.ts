@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { acceptSse, acceptWebSocket } from "@troupe/actors/io";
 import { simulate } from "@troupe/actors/testing";
-import { record } from "./fixtures/rig.ts";
+import { record } from "../fixtures/rig.ts";
 
 const FRIEND = "https://friend.test";
 

@@ -2,12 +2,12 @@
 
 import { type IncomingMessage, ServerResponse } from "node:http";
 import type { Socket as NodeSocket } from "node:net";
-import type { Cancel } from "../actor/mod.ts";
-import type { Connection as Socket } from "../transport/mod.ts";
-import { Exchange } from "./http_exchange.ts";
-import type { ListenHttpOptions } from "./http_listener.ts";
-import { HttpSocket } from "./http_socket.ts";
-import type { Owner } from "./owner.ts";
+import type { Cancel } from "../../actor/mod.ts";
+import type { Connection as Socket } from "../../transport/mod.ts";
+import type { Owner } from "../owner.ts";
+import { Exchange } from "./exchange.ts";
+import type { ListenHttpOptions } from "./listener.ts";
+import { HttpSocket } from "./socket.ts";
 
 /** What a listener's connections share. */
 export interface Site {

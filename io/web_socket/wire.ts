@@ -1,13 +1,13 @@
 // What a WebSocket is to its bridge, whether its socket is Deno's or our own.
 
-import type { Exit } from "../actor/mod.ts";
-import { type Bridge, closed, MAX_QUEUE_BYTES, type Wire } from "./bridge.ts";
-import { MiB } from "./bytes.ts";
-import { forLog } from "./check.ts";
-import { Inflow } from "./inflow.ts";
-import type { Messages } from "./outflow.ts";
-import { type Owner, pause } from "./owner.ts";
-import type { Goodbye } from "./web_socket_frames.ts";
+import type { Exit } from "../../actor/mod.ts";
+import { type Bridge, closed, MAX_QUEUE_BYTES, type Wire } from "../bridge.ts";
+import { MiB } from "../bytes.ts";
+import { forLog } from "../check.ts";
+import { Inflow } from "../inflow.ts";
+import type { Messages } from "../outflow.ts";
+import { type Owner, pause } from "../owner.ts";
+import type { Goodbye } from "./frames.ts";
 
 export const PING_MS = 15_000;
 /** How long the far end has to answer a close. */

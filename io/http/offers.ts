@@ -1,4 +1,4 @@
-import type { Upgraded } from "./web_socket_framed.ts";
+import type { Upgraded } from "../web_socket/framed.ts";
 
 /** What `listenHttp` can do for a request, and `Deno.serve` cannot. */
 export interface Offer {

@@ -1,14 +1,14 @@
 // One request to `listenHttp`, from its route to the last byte of its answer.
 
 import type { IncomingMessage, ServerResponse } from "node:http";
-import { describe } from "../actor/mod.ts";
-import { parseAddress } from "../transport/mod.ts";
+import { describe } from "../../actor/mod.ts";
+import { parseAddress } from "../../transport/mod.ts";
+import { checkPiece, PIECE_BYTES } from "./body.ts";
+import type { HttpConnection } from "./connection.ts";
 import { plain } from "./gate.ts";
-import { checkPiece, PIECE_BYTES } from "./http_body.ts";
-import type { HttpConnection } from "./http_connection.ts";
-import { requestOf } from "./http_request.ts";
+import { encodeHead } from "./head.ts";
 import { type Offer, offers } from "./offers.ts";
-import { encodeHead } from "./http_head.ts";
+import { requestOf } from "./request.ts";
 
 export class Exchange {
   readonly #connection: HttpConnection;

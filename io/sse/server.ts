@@ -1,18 +1,18 @@
-import { checkCount, checkKeys, type Context } from "../actor/mod.ts";
-import { Bridge, checkBridge, closed, HOPELESS } from "./bridge.ts";
-import { bytesOf } from "./bytes.ts";
-import { checkPeriod, forLog } from "./check.ts";
+import { checkCount, checkKeys, type Context } from "../../actor/mod.ts";
+import { Bridge, checkBridge, closed, HOPELESS } from "../bridge.ts";
+import { bytesOf } from "../bytes.ts";
+import { checkPeriod, forLog } from "../check.ts";
+import { giveUp, PIECE_BYTES } from "../http/body.ts";
 import {
   ACCEPT_KEYS,
   type AcceptOptions,
   admit,
   neverOpened,
   OPEN_TIMEOUT_MS,
-} from "./gate.ts";
-import { giveUp, PIECE_BYTES } from "./http_body.ts";
-import { offers } from "./offers.ts";
-import { formatEvent, idFromHeader, type SseEvent } from "./sse_format.ts";
-import type { ConnectionOptions } from "./types.ts";
+} from "../http/gate.ts";
+import { offers } from "../http/offers.ts";
+import type { ConnectionOptions } from "../types.ts";
+import { formatEvent, idFromHeader, type SseEvent } from "./format.ts";
 
 /** Options for {@linkcode acceptSse}. */
 export interface AcceptSseOptions<Data = undefined> extends

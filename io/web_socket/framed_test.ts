@@ -5,7 +5,14 @@ import {
   connectWebSocket,
   listenHttp,
 } from "@troupe/actors/io";
-import { drain, record, rig, until, untilStuck, utf8 } from "./fixtures/rig.ts";
+import {
+  drain,
+  record,
+  rig,
+  until,
+  untilStuck,
+  utf8,
+} from "../fixtures/rig.ts";
 import {
   CHUNK,
   fill,
@@ -15,7 +22,7 @@ import {
   readFrame,
   untilReset,
   writeAll,
-} from "./fixtures/web_socket.ts";
+} from "../fixtures/web_socket.ts";
 
 /** Each gives the raw socket at the far end of a bridge. */
 const SIDES = {
@@ -167,7 +174,7 @@ Deno.test("a flood of frames that reach no handler lets the node's timers run", 
       acceptWebSocket(r.ctx, request, { handler: r.owner.ref }),
   });
   const code = `
-    import { frame, mute, writeAll } from "./fixtures/web_socket.ts";
+    import { frame, mute, writeAll } from "../fixtures/web_socket.ts";
     const socket = await mute("${address}");
     const pong = frame(0x8a, []);
     const pongs = new Uint8Array(6e4).map((_, at) => pong[at % 6]);

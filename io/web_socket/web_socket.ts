@@ -1,30 +1,35 @@
-import { checkKeys, type Context, invalid, type Ref } from "../actor/mod.ts";
-import { socketError } from "../node/mod.ts";
-import { Bridge, checkBridge } from "./bridge.ts";
-import { bytesOf } from "./bytes.ts";
+import { checkKeys, type Context, invalid, type Ref } from "../../actor/mod.ts";
+import { socketError } from "../../node/mod.ts";
+import { Bridge, checkBridge } from "../bridge.ts";
+import { bytesOf } from "../bytes.ts";
 import {
   checkPeriod,
   CONNECTION_KEYS,
   maxBytesOf,
   maxConnectionsOf,
   urlOf,
-} from "./check.ts";
-import { ACCEPT_KEYS, type AcceptOptions, admit, unavailable } from "./gate.ts";
-import { candidatesOf } from "./handlers.ts";
-import { offers } from "./offers.ts";
-import { Owner } from "./owner.ts";
-import { dial } from "./tcp.ts";
-import { checkTls, type TcpTlsOptions } from "./tls.ts";
-import type { Connection, ConnectionOptions } from "./types.ts";
-import { DenoWire } from "./web_socket_deno.ts";
-import { FramedWire } from "./web_socket_framed.ts";
+} from "../check.ts";
+import { candidatesOf } from "../handlers.ts";
+import {
+  ACCEPT_KEYS,
+  type AcceptOptions,
+  admit,
+  unavailable,
+} from "../http/gate.ts";
+import { offers } from "../http/offers.ts";
+import { Owner } from "../owner.ts";
+import { dial } from "../tcp.ts";
+import { checkTls, type TcpTlsOptions } from "../tls.ts";
+import type { Connection, ConnectionOptions } from "../types.ts";
+import { DenoWire } from "./deno.ts";
+import { FramedWire } from "./framed.ts";
 import {
   acceptanceOf,
   listed,
   refusalOf,
   requestUpgrade,
-} from "./web_socket_handshake.ts";
-import { PING_MS } from "./web_socket_wire.ts";
+} from "./handshake.ts";
+import { PING_MS } from "./wire.ts";
 
 /**
  * What both ends of a WebSocket can set. Text arrives as a string, and binary as bytes.

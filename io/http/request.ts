@@ -2,7 +2,7 @@
 
 import type { IncomingMessage } from "node:http";
 import { plain } from "./gate.ts";
-import { headersOf, MAX_FIELDS } from "./http_head.ts";
+import { headersOf, MAX_FIELDS } from "./head.ts";
 
 /** A `Request` cannot have these. */
 const FORBIDDEN = ["CONNECT", "TRACE"];

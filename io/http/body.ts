@@ -2,9 +2,9 @@
 // it. Handed over in pieces, it shows how far the client has got, and what is
 // left can be dropped.
 
-import type { Cancel } from "../actor/mod.ts";
+import type { Cancel } from "../../actor/mod.ts";
+import type { Owner } from "../owner.ts";
 import { offers } from "./offers.ts";
-import type { Owner } from "./owner.ts";
 
 export const PIECE_BYTES = 64 * 1024;
 

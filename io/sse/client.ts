@@ -5,15 +5,15 @@ import {
   type Exit,
   invalid,
   type Ref,
-} from "../actor/mod.ts";
-import { Explained, socketError } from "../node/mod.ts";
-import { Bridge, closed, type Wire } from "./bridge.ts";
-import { TooLarge } from "./bytes.ts";
-import { checkPeriod, forLog, maxBytesOf, urlOf } from "./check.ts";
-import { checkHandlers } from "./handlers.ts";
-import { Owner, pause } from "./owner.ts";
-import { idToHeader, type SseEvent, SseParser } from "./sse_format.ts";
-import type { Connection, ConnectionOptions } from "./types.ts";
+} from "../../actor/mod.ts";
+import { Explained, socketError } from "../../node/mod.ts";
+import { Bridge, closed, type Wire } from "../bridge.ts";
+import { TooLarge } from "../bytes.ts";
+import { checkPeriod, forLog, maxBytesOf, urlOf } from "../check.ts";
+import { checkHandlers } from "../handlers.ts";
+import { Owner, pause } from "../owner.ts";
+import type { Connection, ConnectionOptions } from "../types.ts";
+import { idToHeader, type SseEvent, SseParser } from "./format.ts";
 
 /** Options for {@linkcode connectSse}. */
 export interface ConnectSseOptions<Data = undefined>

@@ -2,7 +2,7 @@
 // without env permission, and `websocket-driver` keeps an object per fragment,
 // so that a message of 1 MiB can take 200.
 
-import { ByteQueue, bytesOf, TooLarge } from "./bytes.ts";
+import { ByteQueue, bytesOf, TooLarge } from "../bytes.ts";
 
 const CONTINUATION = 0;
 export const TEXT = 1;

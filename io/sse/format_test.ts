@@ -1,12 +1,7 @@
 import assert from "node:assert/strict";
 import fc from "fast-check";
-import { utf8 } from "./fixtures/rig.ts";
-import {
-  formatEvent,
-  idFromHeader,
-  idToHeader,
-  SseParser,
-} from "./sse_format.ts";
+import { utf8 } from "../fixtures/rig.ts";
+import { formatEvent, idFromHeader, idToHeader, SseParser } from "./format.ts";
 
 const seeded = { seed: 11, numRuns: 300 };
 const cuts = fc.array(fc.integer({ min: 1, max: 20 }), { minLength: 1 });

@@ -3,7 +3,7 @@ import { setFlagsFromString } from "node:v8";
 import { runInNewContext } from "node:vm";
 import { Hono } from "hono";
 import { acceptSse, connectSse } from "@troupe/actors/io";
-import { record, rig, until, untilStuck } from "./fixtures/rig.ts";
+import { record, rig, until, untilStuck } from "../fixtures/rig.ts";
 
 const events = (body) =>
   new Response(body, { headers: { "content-type": "text/event-stream" } });

@@ -3,16 +3,16 @@
 import { Buffer } from "node:buffer";
 import { createHash } from "node:crypto";
 import { unescape } from "node:querystring";
-import type { Random } from "../actor/mod.ts";
-import { Explained } from "../node/mod.ts";
-import type { Connection as Socket } from "../transport/mod.ts";
-import { plain } from "./gate.ts";
+import type { Random } from "../../actor/mod.ts";
+import { Explained } from "../../node/mod.ts";
+import type { Connection as Socket } from "../../transport/mod.ts";
+import { plain } from "../http/gate.ts";
 import {
   encodeHead,
   headersOf,
   MAX_FIELDS,
   MAX_HEAD_BYTES,
-} from "./http_head.ts";
+} from "../http/head.ts";
 
 const END = "\r\n\r\n";
 const UPGRADE = { upgrade: "websocket", connection: "Upgrade" };

@@ -9,8 +9,8 @@ import {
   until,
   untilStuck,
   utf8,
-} from "./fixtures/rig.ts";
-import { untilReset } from "./fixtures/web_socket.ts";
+} from "../fixtures/rig.ts";
+import { untilReset } from "../fixtures/web_socket.ts";
 
 const SERVERS = {
   "Deno.serve": (r, route) => r.serve(route),

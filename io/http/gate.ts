@@ -1,9 +1,9 @@
 // Who may open a WebSocket or an event stream. A browser attaches its cookies
 // to either from any page, so by default only the server's own pages may.
 
-import { type Context, invalid } from "../actor/mod.ts";
-import { checkRequest, maxConnectionsOf } from "./check.ts";
-import { Owner } from "./owner.ts";
+import { type Context, invalid } from "../../actor/mod.ts";
+import { checkRequest, maxConnectionsOf } from "../check.ts";
+import { Owner } from "../owner.ts";
 
 /**
  * What the servers of WebSockets and of server-sent events have in common.

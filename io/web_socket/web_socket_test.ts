@@ -2,8 +2,8 @@ import assert from "node:assert/strict";
 import { Hono } from "hono";
 import { Refusal } from "@troupe/actors";
 import { acceptWebSocket, connectWebSocket } from "@troupe/actors/io";
-import { dial, drain, record, rig, twoRigs, until } from "./fixtures/rig.ts";
-import { CHUNK, fill, frame, mute } from "./fixtures/web_socket.ts";
+import { dial, drain, record, rig, twoRigs, until } from "../fixtures/rig.ts";
+import { CHUNK, fill, frame, mute } from "../fixtures/web_socket.ts";
 
 const echo = { received: (connection, data) => connection.tell.write(data) };
 

@@ -1,7 +1,7 @@
 // The text/event-stream format of the HTML standard.
 
-import { show } from "../actor/mod.ts";
-import { ByteQueue, textOf, TooLarge } from "./bytes.ts";
+import { show } from "../../actor/mod.ts";
+import { ByteQueue, textOf, TooLarge } from "../bytes.ts";
 
 /** A server-sent event. */
 export interface SseEvent {

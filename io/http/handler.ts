@@ -9,13 +9,13 @@ import {
   Refusal,
   show,
   targetOf,
-} from "../actor/mod.ts";
-import { ByteQueue, MiB } from "./bytes.ts";
-import { checkPeriod, checkRequest, limitOf } from "./check.ts";
+} from "../../actor/mod.ts";
+import { ByteQueue, MiB } from "../bytes.ts";
+import { checkPeriod, checkRequest, limitOf } from "../check.ts";
+import { isUnknownMethod } from "../handlers.ts";
+import { Owner } from "../owner.ts";
+import { inPieces, PIECE_BYTES } from "./body.ts";
 import { plain, unavailable } from "./gate.ts";
-import { isUnknownMethod } from "./handlers.ts";
-import { inPieces, PIECE_BYTES } from "./http_body.ts";
-import { Owner } from "./owner.ts";
 
 /** A request as plain data, which can cross to another node. */
 export interface HttpRequest {

@@ -3,17 +3,17 @@
 // formats here: on a TLS socket of its own it would read on while paused.
 
 import { IncomingMessage, Server, type ServerResponse } from "node:http";
-import { checkFunction, checkKeys, type Context } from "../actor/mod.ts";
-import type { Connection as Socket } from "../transport/mod.ts";
-import { MiB } from "./bytes.ts";
-import { checkPeriod, limitOf, maxConnectionsOf } from "./check.ts";
-import { HttpConnection, type Site } from "./http_connection.ts";
-import { wantsWebSocket } from "./http_request.ts";
-import { Owner } from "./owner.ts";
-import { openListener } from "./tcp.ts";
-import { checkTls, type TcpTlsOptions } from "./tls.ts";
-import type { Bound } from "./types.ts";
-import { MAX_FIELDS, MAX_HEAD_BYTES } from "./http_head.ts";
+import { checkFunction, checkKeys, type Context } from "../../actor/mod.ts";
+import type { Connection as Socket } from "../../transport/mod.ts";
+import { MiB } from "../bytes.ts";
+import { checkPeriod, limitOf, maxConnectionsOf } from "../check.ts";
+import { Owner } from "../owner.ts";
+import { openListener } from "../tcp.ts";
+import { checkTls, type TcpTlsOptions } from "../tls.ts";
+import type { Bound } from "../types.ts";
+import { HttpConnection, type Site } from "./connection.ts";
+import { MAX_FIELDS, MAX_HEAD_BYTES } from "./head.ts";
+import { wantsWebSocket } from "./request.ts";
 
 /** Options for {@linkcode listenHttp}. */
 export interface ListenHttpOptions {

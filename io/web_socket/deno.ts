@@ -3,14 +3,14 @@
 // writes are paced by `bufferedAmount`, and it counts until Deno lets go of it.
 
 import { Buffer } from "node:buffer";
-import type { Cancel, Exit } from "../actor/mod.ts";
-import { type Bridge, MAX_QUEUE_BYTES } from "./bridge.ts";
-import { bytesOf, TooLarge } from "./bytes.ts";
-import { neverOpened, OPEN_TIMEOUT_MS } from "./gate.ts";
-import { ENTRY_BYTES, type Messages } from "./outflow.ts";
-import { type Owner, pause } from "./owner.ts";
-import type { Goodbye } from "./web_socket_frames.ts";
-import { goodbyeFor, type Settings, WebSocketWire } from "./web_socket_wire.ts";
+import type { Cancel, Exit } from "../../actor/mod.ts";
+import { type Bridge, MAX_QUEUE_BYTES } from "../bridge.ts";
+import { bytesOf, TooLarge } from "../bytes.ts";
+import { neverOpened, OPEN_TIMEOUT_MS } from "../http/gate.ts";
+import { ENTRY_BYTES, type Messages } from "../outflow.ts";
+import { type Owner, pause } from "../owner.ts";
+import type { Goodbye } from "./frames.ts";
+import { goodbyeFor, type Settings, WebSocketWire } from "./wire.ts";
 
 /** A write has left once Deno holds no more than this. */
 const BUFFERED_BYTES = 64 * 1024;

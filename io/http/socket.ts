@@ -3,12 +3,12 @@
 
 import { Buffer } from "node:buffer";
 import { Duplex } from "node:stream";
-import type { Cancel, System } from "../actor/mod.ts";
-import type { SocketConnection, TlsConnection } from "../node/mod.ts";
-import type { Connection as Socket } from "../transport/mod.ts";
-import { LINGER_MS } from "./tcp.ts";
-import type { Upgraded } from "./web_socket_framed.ts";
-import { MAX_HEAD_BYTES } from "./http_head.ts";
+import type { Cancel, System } from "../../actor/mod.ts";
+import type { SocketConnection, TlsConnection } from "../../node/mod.ts";
+import type { Connection as Socket } from "../../transport/mod.ts";
+import { LINGER_MS } from "../tcp.ts";
+import type { Upgraded } from "../web_socket/framed.ts";
+import { MAX_HEAD_BYTES } from "./head.ts";
 
 /** The parser makes objects for all that it is given, and nothing else runs meanwhile. */
 const SLICE_BYTES = 4 * 1024;

@@ -7,8 +7,8 @@ import {
   listenHttp,
 } from "@troupe/actors/io";
 import { selfSigned } from "@troupe/actors/links";
-import { dial, drain, readUntil, record, rig, utf8 } from "./fixtures/rig.ts";
-import { frame, mute, UPGRADE } from "./fixtures/web_socket.ts";
+import { dial, drain, readUntil, record, rig, utf8 } from "../fixtures/rig.ts";
+import { frame, mute, UPGRADE } from "../fixtures/web_socket.ts";
 
 const ANY = "127.0.0.1:0";
 

@@ -1,8 +1,8 @@
 import assert from "node:assert/strict";
 import fc from "fast-check";
-import { TooLarge } from "./bytes.ts";
-import { frame } from "./fixtures/web_socket.ts";
-import { encodeFrame, FrameReader, Malformed } from "./web_socket_frames.ts";
+import { TooLarge } from "../bytes.ts";
+import { frame } from "../fixtures/web_socket.ts";
+import { encodeFrame, FrameReader, Malformed } from "./frames.ts";
 
 const SEEDED = { seed: 6455, numRuns: 200 };
 const cuts = fc.array(fc.nat(200), { maxLength: 12 });
