@@ -1,5 +1,7 @@
 import { checkKeys, type Context, describe, type Ref } from "../actor/mod.ts";
 import {
+  dialTls,
+  listenTls,
   type SocketConnection,
   tcpTransport,
   type TlsConnection,
@@ -12,7 +14,7 @@ import { Bridge, checkBridge, closed, HOPELESS, type Wire } from "./bridge.ts";
 import { checkPeriod, CONNECTION_KEYS, maxConnectionsOf } from "./check.ts";
 import { type Framing, framingOf, readFrames } from "./framing.ts";
 import { Owner, pause } from "./owner.ts";
-import { checkTls, dialTls, listenTls, type TcpTlsOptions } from "./tls.ts";
+import { answer, checkTls, greet, type TcpTlsOptions } from "./tls.ts";
 import type { Bound, Connection, ConnectionOptions } from "./types.ts";
 
 /** Options for {@linkcode listenTcp}. */
@@ -80,7 +82,7 @@ export async function openListener(
     error: (error) => owner.warn("accept", describe(error), error),
   };
   const listener = tls
-    ? await listenTls(tcp, address, tls, handlers)
+    ? await listenTls(tcp, address, handlers, (each) => answer(each, tls))
     : await tcp.listen(address, handlers);
   const stopped = Promise.withResolvers<void>();
   const { ref } = new Bridge(owner, {
@@ -128,7 +130,8 @@ export function dial(
   tls: TcpTlsOptions | undefined,
   signal: AbortSignal,
 ): Promise<Socket> {
-  return tls ? dialTls(tcp, address, tls, signal) : tcp.dial(address, signal);
+  if (tls === undefined) return tcp.dial(address, signal);
+  return dialTls(tcp, address, signal, (each, host) => greet(each, host, tls));
 }
 
 function socketWire<T>(

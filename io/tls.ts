@@ -5,20 +5,8 @@
 import { isIP } from "node:net";
 import { connect, createServer, type TLSSocket } from "node:tls";
 import { checkKeys, describe } from "../actor/mod.ts";
-import {
-  abortableDial,
-  Explained,
-  Handshakes,
-  keyringOf,
-  TlsConnection,
-} from "../node/mod.ts";
-import {
-  type Connection,
-  type Listener,
-  type ListenerHandlers,
-  parseAddress,
-  type Transport,
-} from "../transport/mod.ts";
+import { Explained, keyringOf, type TlsConnection } from "../node/mod.ts";
+import type { Connection } from "../transport/mod.ts";
 
 /** What one end of a TLS connection shows and trusts, as PEM text. */
 export interface TcpTlsOptions {
@@ -50,49 +38,8 @@ export function checkTls(
   if (cert ?? key ?? ca) keyringOf(action, { cert, key, ca: ca ?? cert });
 }
 
-export async function listenTls(
-  tcp: Transport,
-  address: string,
-  options: TcpTlsOptions,
-  handlers: ListenerHandlers,
-): Promise<Listener> {
-  const handshakes = new Handshakes(handlers);
-  const listener = await tcp.listen(address, {
-    error: handlers.error,
-    connection(plain) {
-      const connection = new TlsConnection(plain);
-      const close = () => connection.close();
-      handshakes.add(plain.remoteAddress, answer(connection, options), close);
-    },
-  });
-  return {
-    address: listener.address,
-    close() {
-      handshakes.close();
-      return listener.close();
-    },
-  };
-}
-
-export async function dialTls(
-  tcp: Transport,
-  address: string,
-  options: TcpTlsOptions,
-  signal: AbortSignal,
-): Promise<Connection> {
-  const { host } = parseAddress(address);
-  const connection = new TlsConnection(await tcp.dial(address, signal));
-  try {
-    const handshake = () => greet(connection, host, options);
-    return await abortableDial(address, signal, handshake);
-  } catch (error) {
-    connection.close();
-    throw error;
-  }
-}
-
 /** Gives undefined if the client just leaves. */
-async function answer(
+export async function answer(
   connection: TlsConnection,
   options: TcpTlsOptions,
 ): Promise<Connection | undefined> {
@@ -107,7 +54,7 @@ async function answer(
   return connection;
 }
 
-async function greet(
+export async function greet(
   connection: TlsConnection,
   host: string,
   options: TcpTlsOptions,

@@ -1,7 +1,5 @@
 import { checkChoice, checkKeys } from "../../actor/mod.ts";
-import { parseAddress } from "../../transport/mod.ts";
 import { socketError } from "../socket_errors.ts";
-import { abortableDial } from "../socket_streams.ts";
 import { tcpTransport } from "../socket_tcp.ts";
 import {
   type Certificates,
@@ -10,9 +8,8 @@ import {
   rotated,
   type SecureTransport,
 } from "./certificates.ts";
-import { Handshakes } from "./handshakes.ts";
-import { TlsConnection } from "./tls_connection.ts";
 import { answer, greet } from "./tls_handshake.ts";
+import { dialTls, listenTls } from "./tls_over_tcp.ts";
 
 /** Options of {@linkcode tls}. */
 export interface TlsOptions extends Certificates {
@@ -70,40 +67,20 @@ export function tls(options: TlsOptions): SecureTransport {
       } catch (error) {
         throw socketError(`listen on ${address}`, error);
       }
-      const handshakes = new Handshakes(handlers);
-      const listener = await tcp.listen(address, {
-        error: (error) => handlers.error(error),
-        connection(plain) {
-          const connection = new TlsConnection(plain);
-          handshakes.add(
-            plain.remoteAddress,
-            answer(connection, keyring, mutual),
-            () => connection.close(),
-          );
-        },
-      });
-      return {
-        address: listener.address,
-        close() {
-          handshakes.close();
-          return listener.close();
-        },
-      };
+      return await listenTls(
+        tcp,
+        address,
+        handlers,
+        (connection) => answer(connection, keyring, mutual),
+      );
     },
 
-    async dial(address, signal) {
-      const { host } = parseAddress(address);
-      const connection = new TlsConnection(await tcp.dial(address, signal));
-      try {
-        return await abortableDial(
-          address,
-          signal,
-          () => greet(connection, host, keyring, mutual),
-        );
-      } catch (error) {
-        connection.close();
-        throw error;
-      }
-    },
+    dial: (address, signal) =>
+      dialTls(
+        tcp,
+        address,
+        signal,
+        (connection, host) => greet(connection, host, keyring, mutual),
+      ),
   };
 }
