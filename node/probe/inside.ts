@@ -2,13 +2,13 @@
 // answer only known fields are taken, each as its type and within a bound.
 
 import { ActorError, MAX_TIES } from "../../actor/mod.ts";
-import type { Isolate } from "../../transport/mod.ts";
+import { type Isolate, MAX_TENANTS } from "../../transport/mod.ts";
 import type { Informant, Question } from "./informant.ts";
 import { ORDER_TIMEOUT_MS } from "./order.ts";
 
 const MAX_TEXT_LENGTH = 4_096;
-/** As many as an isolate has tenants, which is more than a page has rows. */
-const MAX_ITEMS = 10_000;
+/** The longest list is of tenants. A page has fewer rows. */
+const MAX_ITEMS = MAX_TENANTS;
 const PATIENCE_MS = 1_000;
 
 type Answer<Q extends Question> = Awaited<ReturnType<Informant[Q]>>;

@@ -80,7 +80,8 @@ export async function rank(
   { sort, q, status, deep, size, after }: Terms,
 ): Promise<Ranking> {
   const scoreOf = SCORES[sort];
-  // Among equals the newest wins, since a walk meets it first and the rest are then quick to refuse.
+  // By age all score alike, and the oldest wins. Otherwise the newest does among equals,
+  // since a walk meets it first and the rest are then quick to refuse.
   const sign = sort === "age" ? -1 : 1;
   const podium = new Podium(size);
   let matches = 0;

@@ -124,7 +124,7 @@ export async function setsAndMapsConverge(sim: Simulation): Promise<void> {
   const lives = (node: Node) => sim.nodes.includes(node);
   authors.forEach((author, n) => {
     const deleter = deleters.get(n);
-    if (deleter ? lives(deleter) : lives(author)) {
+    if (lives(deleter ?? author)) {
       assert.equal(set.has(n), !deleter, `Element ${n}`);
     }
   });

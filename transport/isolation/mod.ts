@@ -1,4 +1,4 @@
-export { Board } from "./board.ts";
+export { Board, MAX_TENANTS } from "./board.ts";
 export { Guest } from "./guest.ts";
 export type { Isolate } from "./isolate.ts";
 export { Isolates } from "./isolates.ts";
