@@ -230,3 +230,23 @@ Deno.test("a node whose clock is set back among its folded boots loses no count"
     await sim.advance(5_000);
     assert.deepEqual(values(sim), [23, 23]);
   }));
+
+Deno.test("a key that is opened after its node has caught up counts nothing twice when namesakes fold it", () =>
+  simulate({}, async (sim) => {
+    const [a] = await sim.cluster(2);
+    // A node begins to catch up with its first key.
+    a.replicate("other", GCounter);
+    await sim.advance(5_000);
+    hits(a).increment();
+    // Later boots of its name, which have heard of that count.
+    let last = hits(a);
+    for (let boot = 10; boot < 30; boot++) {
+      const next = new GCounter(`n1/z${boot}`);
+      next.merge(last.state());
+      next.increment();
+      next.fold();
+      last = next;
+    }
+    hits(a).merge(last.state());
+    assert.equal(hits(a).value, 21);
+  }));
